@@ -1,0 +1,1 @@
+"""Bond risk in plain Python. The public names are in `pipeline.api`."""

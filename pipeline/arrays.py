@@ -1,0 +1,12 @@
+"""Names for the array types that the mathematics passes around."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Booleans = NDArray[np.bool_]
+Dates = NDArray[np.datetime64]
+
+DAYS_A_YEAR = 365.0
+BASIS_POINTS = 1e4

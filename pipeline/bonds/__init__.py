@@ -1,0 +1,1 @@
+"""Terms, calendars, cash flows, yields and risk measures."""

@@ -1,0 +1,1 @@
+"""Valuation, return attribution, value-at-risk and scenarios of a given book."""

@@ -1,0 +1,7 @@
+"""A book of given holdings."""
+
+from pipeline.options import Options
+
+
+class BookOptions(Options):
+    """A book of given holdings."""

@@ -1,0 +1,1 @@
+"""The discount curve and the methods that fit it."""

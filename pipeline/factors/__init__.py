@@ -1,0 +1,1 @@
+"""Principal factors of the spot curve, and durations against them."""

@@ -1,0 +1,1 @@
+"""Optimal and immunized portfolios, and their backtest."""

@@ -1,0 +1,1 @@
+"""A simulated bond market whose true curves and factors are known."""

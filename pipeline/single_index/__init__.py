@@ -1,0 +1,1 @@
+"""The single-index model of bond returns."""

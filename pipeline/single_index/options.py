@@ -1,0 +1,7 @@
+"""How the single-index model is estimated."""
+
+from pipeline.options import Options
+
+
+class SingleIndexOptions(Options):
+    """How the single-index model is estimated."""

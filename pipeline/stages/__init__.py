@@ -1,0 +1,1 @@
+"""One module a stage: read from the warehouse, compute, hand back rows."""

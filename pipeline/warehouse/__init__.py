@@ -1,0 +1,1 @@
+"""The SQL warehouse: schema, transactions and bulk transfers."""
