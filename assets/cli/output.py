@@ -1,0 +1,68 @@
+"""Printing for people and for pipes."""
+
+import csv
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from numbers import Number
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+# Markup is off so that brackets in a user's text are printed as they are.
+console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+error_console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+_FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_UNLIMITED_WIDTH = 10_000
+
+
+def printable(text: str) -> str:
+    """A file's text must not be able to steer the terminal."""
+    return _CONTROL_CHARACTERS.sub("\ufffd", text)
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    console.print(printable(text), style=style)
+
+
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:
+    """An aligned table. Format numbers beforehand where six decimals are not what is wanted."""
+    cells = [[_cell(value) for value in row] for row in rows]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for place, name in enumerate(columns):
+        is_numeric = all(re.fullmatch(r"[-+\d.,e%]*", row[place]) for row in cells)
+        table.add_column(printable(name), justify="right" if is_numeric else "left", overflow="fold")
+    for row in cells:
+        table.add_row(*row)
+    if title:
+        say(title, "bold")
+    # Folding a number over two lines would invite a misreading, so a wide table runs past the edge.
+    Console(markup=False, highlight=False, emoji=False, width=_UNLIMITED_WIDTH).print(table)
+
+
+def _cell(value: object) -> str:
+    if value is None or value != value:
+        return ""
+    if isinstance(value, float):
+        return f"{value:.4e}" if 0 < abs(value) < 1e-3 else f"{value:.6f}".rstrip("0").rstrip(".")
+    return printable(str(value))
+
+
+def print_csv(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """CSV in which no text can become a spreadsheet formula, and numbers keep every digit."""
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(map(_csv_cell, columns))
+    writer.writerows(map(_csv_cell, row) for row in rows)
+
+
+def _csv_cell(value: object) -> object:
+    if isinstance(value, bool):
+        return int(value)
+    if value is None or isinstance(value, Number):
+        return value
+    # The csv module does not quote a lone carriage return, which would start a new row.
+    text = str(value).replace("\r\n", "\n").replace("\r", "\n")
+    return "'" + text if _FORMULA_START.match(text) else text

@@ -1,0 +1,98 @@
+"""The settings as objects. Each group of options lives beside the code it steers."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import time
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator
+
+from pipeline.bonds.conventions import Conventions
+from pipeline.books.options import BookOptions
+from pipeline.curves.options import CurveOptions
+from pipeline.errors import BondfactorError
+from pipeline.factors.options import FactorModelOptions
+from pipeline.ingest.options import ReadOptions
+from pipeline.options import Options
+from pipeline.portfolios.options import PortfolioOptions, default_portfolios
+from pipeline.single_index.options import SingleIndexOptions
+
+AnyPortfolio = PortfolioOptions | BookOptions
+
+
+class QuoteOptions(Options):
+    """Which quotes are believed."""
+
+    max_yield_pct: float = Field(
+        50.0, gt=0, description="A price that implies a higher yield is rejected as a slip of the pen."
+    )
+
+
+class ScheduleOptions(Options):
+    """When a market is brought up to date."""
+
+    time_zone: str = Field("UTC", description="The market's time zone, by its IANA name.")
+    nightly_at: time = Field(time(22, 0), description="When the nightly job starts, in that time zone.")
+    max_stale_days: int = Field(
+        2, ge=0, description="The freshness check fails when more business days than this have no results."
+    )
+
+    @field_validator("time_zone")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f'"{name}" is not a time zone; write one such as "Europe/Berlin"') from None
+        return name
+
+
+class MarketSettings(ScheduleOptions, QuoteOptions, ReadOptions, Conventions):
+    """One `[markets.NAME]` table."""
+
+    curves: CurveOptions = Field(default_factory=lambda: CurveOptions())
+    factor_model: FactorModelOptions = Field(default_factory=lambda: FactorModelOptions())
+    single_index: SingleIndexOptions = Field(default_factory=lambda: SingleIndexOptions())
+
+    @property
+    def conventions(self) -> Conventions:
+        return Conventions(**{name: getattr(self, name) for name in Conventions.model_fields})
+
+    @property
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(**{name: getattr(self, name) for name in ReadOptions.model_fields})
+
+
+class GeneralOptions(Options):
+    """The keys at the top of the file."""
+
+    webhook_url: str | None = Field(
+        None,
+        pattern="^https?://",
+        description="A failed run posts its message here as JSON. BONDFACTOR_WEBHOOK_URL overrides it.",
+    )
+
+
+@dataclass(frozen=True)
+class Settings:
+    general: GeneralOptions
+    markets: dict[str, MarketSettings]
+    portfolios: dict[str, AnyPortfolio]
+
+    def market(self, name: str) -> MarketSettings:
+        if name not in self.markets:
+            raise BondfactorError(
+                f'There is no market "{name}".{suggestion(name, self.markets)} The markets are '
+                f"{', '.join(self.markets)}; add another as [markets.NAME] in bondfactor.toml."
+            )
+        return self.markets[name]
+
+    def portfolios_of(self, market: str) -> dict[str, AnyPortfolio]:
+        own = {name: options for name, options in self.portfolios.items() if options.market == market}
+        return own or dict(default_portfolios(market))
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    nearest = difflib.get_close_matches(word.lower(), list(choices), n=1, cutoff=0.4)
+    return f' Did you mean "{nearest[0]}"?' if nearest else ""

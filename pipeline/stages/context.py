@@ -1,0 +1,83 @@
+"""What a stage may look at: its market's settings and the warehouse."""
+
+import uuid
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import UTC, date, datetime
+from typing import Any
+
+import pandas as pd
+from sqlalchemy import ColumnElement, Select, Table, select
+
+from pipeline.settings.model import AnyPortfolio, MarketSettings, Settings
+from pipeline.warehouse.bulk import read_frame
+from pipeline.warehouse.database import Warehouse
+from pipeline.warehouse.tables.ledger import stage_days
+
+
+@dataclass(frozen=True)
+class Context:
+    warehouse: Warehouse
+    all_settings: Settings
+    market: str
+    portfolio: str = ""
+    run_id: str = field(default_factory=lambda: str(uuid.uuid4()))
+    started_at: datetime = field(default_factory=lambda: datetime.now(UTC))
+
+    @property
+    def settings(self) -> MarketSettings:
+        return self.all_settings.market(self.market)
+
+    @property
+    def portfolios(self) -> dict[str, AnyPortfolio]:
+        """The market's portfolios and books."""
+        return self.all_settings.portfolios_of(self.market)
+
+    def for_market(self, market: str) -> "Context":
+        return replace(self, market=market, portfolio="")
+
+    def for_portfolio(self, portfolio: str) -> "Context":
+        return replace(self, portfolio=portfolio)
+
+    def ledger(self, stage: str, portfolio: str = "") -> dict[date, str]:
+        """The days that a stage has stored, in order, each with a fingerprint of its result."""
+        entries = self.ledger_column(stage, "output_fingerprint", portfolio)
+        return {day: value for day, value in entries.items() if value is not None}
+
+    def ledger_column(self, stage: str, name: str, portfolio: str = "") -> dict[date, Any]:
+        """One column of the ledger by day, such as `row_count`."""
+        ledger = stage_days.c
+        query = (
+            select(ledger.as_of_date, ledger[name])
+            .where(ledger.market == self.market, ledger.stage == stage, ledger.portfolio == portfolio)
+            .order_by(ledger.as_of_date)
+        )
+        with self.warehouse.reading() as connection:
+            return {day: value for day, value in connection.execute(query).all()}  # noqa: C416
+
+    def read(
+        self,
+        table: Table,
+        days: Iterable[date] | None = None,
+        *,
+        start: date | None = None,
+        end: date | None = None,
+        columns: Sequence[str] | None = None,
+        where: ColumnElement[bool] | None = None,
+    ) -> pd.DataFrame:
+        """The market's rows in key order: on the given days, or from `start` to `end` inclusive."""
+        names = columns or [name for name in table.c.keys() if name != "market"]  # noqa: SIM118
+        query = select(*(table.c[name] for name in names)).order_by(*table.primary_key)
+        if "market" in table.c:
+            query = query.where(table.c.market == self.market)
+        if days is not None:
+            query = query.where(table.c.as_of_date.in_(list(days)))
+        if start is not None:
+            query = query.where(table.c.as_of_date >= start)
+        if end is not None:
+            query = query.where(table.c.as_of_date <= end)
+        return self.query(query if where is None else query.where(where))
+
+    def query(self, query: Select[Any]) -> pd.DataFrame:
+        with self.warehouse.reading() as connection:
+            return read_frame(connection, query)

@@ -1,0 +1,55 @@
+"""The record of a run: its code, its settings, and why it failed."""
+
+import json
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+from sqlalchemy import Connection, insert, select, update
+
+import pipeline
+from pipeline.fingerprints import file_fingerprint, fingerprint
+from pipeline.stages.context import Context
+from pipeline.warehouse.tables.ledger import runs
+
+
+@cache
+def code_version() -> str:
+    """The release, and a hash that tells apart two checkouts with the same release number."""
+    package = Path(pipeline.__file__).parent
+    sources = [p for p in sorted(package.rglob("*.py")) if p.relative_to(package).parts[0] != "sql"]
+    try:
+        release = version("bondfactor")
+    except PackageNotFoundError:
+        release = "uninstalled"
+    return f"{release}+{fingerprint(*(path.read_bytes() for path in sources))}"
+
+
+def _settings_json(context: Context) -> str:
+    portfolios = context.portfolios
+    paths = [value for options in portfolios.values() for _, value in options if isinstance(value, Path)]
+    return json.dumps(
+        {
+            # A download address may carry a password or a key.
+            "market": context.settings.model_dump(mode="json", exclude={"download_url"}),
+            "portfolios": {name: options.model_dump(mode="json") for name, options in portfolios.items()},
+            "files": {str(path): file_fingerprint(path) for path in paths},
+        }
+    )
+
+
+def record_run(connection: Connection, context: Context, failure: str | None = None) -> None:
+    """Called with each write, so that a run which changes nothing leaves no trace."""
+    this_run = (runs.c.market == context.market) & (runs.c.run_id == context.run_id)
+    if connection.scalar(select(runs.c.run_id).where(this_run)) is None:
+        connection.execute(
+            insert(runs).values(
+                market=context.market,
+                run_id=context.run_id,
+                started_at=context.started_at.isoformat(timespec="milliseconds"),
+                code_version=code_version(),
+                settings=_settings_json(context),
+            )
+        )
+    if failure:
+        connection.execute(update(runs).where(this_run).values(failure=failure))

@@ -1,0 +1,95 @@
+"""Replacing a stage's days, with their ledger entries and check failures, in one transaction."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+import pandas as pd
+from sqlalchemy import Connection, Table, delete
+from sqlalchemy.dialects import postgresql, sqlite
+
+from pipeline.stages.context import Context
+from pipeline.stages.provenance import record_run
+from pipeline.stages.stage import Rows, Stage
+from pipeline.warehouse.bulk import write_frame
+from pipeline.warehouse.tables.ledger import check_failures, stage_days
+
+_DAYS_A_STATEMENT = 500
+_MESSAGES_A_FAILURE = 3
+
+
+def replace_days(
+    stage: Stage, context: Context, fingerprints: Mapping[date, str], rows: Rows, obsolete: Sequence[date]
+) -> None:
+    """Store the rows of the fingerprinted days in place of the old ones, and delete the obsolete days."""
+    frames = {table: rows[table] for table in stage.tables if table in rows}
+    if fingerprints:
+        frames[stage_days] = _ledger_entries(stage, context, fingerprints, rows)
+        frames[check_failures] = _check_failures(stage, context, rows)
+    owner = {"market": context.market}
+    if stage.portfolios:
+        owner["portfolio"] = context.portfolio
+    bookkeeping = {"market": context.market, "portfolio": context.portfolio, "stage": stage.name}
+    with context.warehouse.transaction() as connection:
+        record_run(connection, context)
+        for table in stage.kept_tables:
+            _add_new_rows(connection, table, rows.get(table), context.market)
+        for table in (*stage.tables, stage_days, check_failures):
+            identity = owner if table in stage.tables else bookkeeping
+            _delete_days(connection, table, identity, [*fingerprints, *obsolete])
+            if table in frames:
+                write_frame(connection, table, frames[table].assign(**identity))
+
+
+def rows_by_day(frame: pd.DataFrame) -> dict[date, int]:
+    counts = pd.to_datetime(frame["as_of_date"]).value_counts()
+    return {day.date(): int(count) for day, count in counts.items()}
+
+
+def _ledger_entries(
+    stage: Stage, context: Context, fingerprints: Mapping[date, str], rows: Rows
+) -> pd.DataFrame:
+    counts = rows_by_day(rows[stage.tables[0]])
+    if strays := set(counts) - set(fingerprints):
+        raise RuntimeError(f"Stage {stage.name} returned rows for {min(strays)}, which it was not asked for.")
+    outputs = stage.output_fingerprints(rows) if stage.output_fingerprints else fingerprints
+    return pd.DataFrame(
+        {
+            "as_of_date": list(fingerprints),
+            "input_fingerprint": list(fingerprints.values()),
+            "output_fingerprint": [outputs.get(day) for day in fingerprints],
+            "row_count": [counts.get(day, 0) for day in fingerprints],
+            "run_id": context.run_id,
+        }
+    )
+
+
+def _check_failures(stage: Stage, context: Context, rows: Rows) -> pd.DataFrame:
+    found = defaultdict(list)
+    for check in stage.checks:
+        for day, message in check.failures(context, rows):
+            found[pd.Timestamp(day), check.name, check.severity].append(message)
+    return pd.DataFrame(
+        [(*key, _joined(messages)) for key, messages in found.items()],
+        columns=["as_of_date", "check_name", "severity", "message"],
+    )
+
+
+def _joined(messages: list[str]) -> str:
+    unshown = len(messages) - _MESSAGES_A_FAILURE
+    return "; ".join(messages[:_MESSAGES_A_FAILURE]) + (f"; and {unshown} more" if unshown > 0 else "")
+
+
+def _delete_days(connection: Connection, table: Table, identity: Mapping[str, str], days: list[date]) -> None:
+    statement = delete(table).where(*(table.c[name] == value for name, value in identity.items()))
+    for start in range(0, len(days), _DAYS_A_STATEMENT):
+        connection.execute(statement.where(table.c.as_of_date.in_(days[start : start + _DAYS_A_STATEMENT])))
+
+
+def _add_new_rows(connection: Connection, table: Table, frame: pd.DataFrame | None, market: str) -> None:
+    if frame is None or frame.empty:
+        return
+    frame = frame.assign(market=market).filter(table.c.keys())
+    records = frame.astype(object).where(frame.notna(), None).to_dict("records")
+    dialect = postgresql if connection.dialect.name == "postgresql" else sqlite
+    connection.execute(dialect.insert(table).on_conflict_do_nothing(), records)

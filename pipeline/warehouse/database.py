@@ -1,0 +1,118 @@
+"""Connections to the warehouse, on SQLite or PostgreSQL."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from pipeline.errors import BondfactorError
+
+# Two markets take turns at SQLite's one writer; a turn lasts a few seconds.
+_SQLITE_WAIT_SECONDS = 300
+_CONNECT_SECONDS = 10
+
+
+class WarehouseError(BondfactorError):
+    """The database could not be reached, or refused a statement."""
+
+
+def parse_url(url: str) -> URL:
+    try:
+        parsed = make_url(url)
+    except (ArgumentError, ValueError):
+        # The text is left out because it may hold a password.
+        raise BondfactorError(
+            "BONDFACTOR_WAREHOUSE_URL is not a database URL. Write it as postgresql://user:password@host/database."
+        ) from None
+    backend = parsed.get_backend_name()
+    if backend in ("postgresql", "postgres"):
+        if "@" in (parsed.host or ""):
+            raise BondfactorError("In BONDFACTOR_WAREHOUSE_URL, write an @ inside the password as %40.")
+        return parsed.set(drivername="postgresql+psycopg")
+    if backend == "sqlite" and parsed.database not in (None, "", ":memory:"):
+        return parsed.set(drivername="sqlite")
+    raise BondfactorError(
+        f"BONDFACTOR_WAREHOUSE_URL names a {backend} database; use PostgreSQL or an SQLite file."
+    )
+
+
+class Warehouse:
+    """An open database. `pipeline.warehouse.versions.open_warehouse` also checks its format."""
+
+    def __init__(self, url: str, *, read_only: bool = False) -> None:
+        self.url = parse_url(url)
+        self.path = Path(str(self.url.database)) if self.url.drivername == "sqlite" else None
+        self.engine = (
+            _sqlite_engine(self.path, read_only) if self.path else _postgres_engine(self.url, read_only)
+        )
+
+    def __str__(self) -> str:
+        """Where the warehouse is, without anything secret."""
+        if self.path:
+            return str(self.path)
+        host = self.url.host or self.url.query.get("host", "")
+        port = f":{self.url.port}" if self.url.port else ""
+        return f"postgresql://{host}{port}/{self.url.database or ''}"
+
+    def __enter__(self) -> "Warehouse":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.engine.dispose()
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        with self._plain_errors(), self.engine.connect() as connection:
+            yield connection
+
+    @contextmanager
+    def transaction(self) -> Iterator[Connection]:
+        with self._plain_errors(), self.engine.connect() as connection:
+            connection.execution_options(writes=True)
+            with connection.begin():
+                yield connection
+
+    @contextmanager
+    def _plain_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (DBAPIError, self.engine.dialect.loaded_dbapi.Error) as error:
+            cause = " ".join(str(getattr(error, "orig", error)).split())
+            raise WarehouseError(f"The warehouse at {self} answered: {cause}") from None
+
+
+def _sqlite_engine(path: Path, read_only: bool) -> Engine:
+    def connect() -> sqlite3.Connection:
+        connection = sqlite3.connect(
+            f"{path.resolve().as_uri()}?mode={'ro' if read_only else 'rwc'}",
+            uri=True,
+            timeout=_SQLITE_WAIT_SECONDS,
+            isolation_level=None,
+            check_same_thread=False,
+        )
+        connection.execute("PRAGMA cache_size = -65536")
+        if not read_only:
+            # In WAL mode a power cut can then lose the last commits, which the next run redoes.
+            connection.execute("PRAGMA synchronous = NORMAL")
+            connection.execute("PRAGMA wal_autocheckpoint = 16384")
+        return connection
+
+    engine = create_engine(URL.create("sqlite", database=str(path)), creator=connect)
+
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        # A writer takes its lock up front: one that upgrades from reading fails instead of waiting.
+        writes = connection.get_execution_options().get("writes")
+        connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
+
+    return engine
+
+
+def _postgres_engine(url: URL, read_only: bool) -> Engine:
+    arguments: dict[str, Any] = {} if "connect_timeout" in url.query else {"connect_timeout": _CONNECT_SECONDS}
+    engine = create_engine(url, connect_args=arguments)
+    return engine.execution_options(postgresql_readonly=True) if read_only else engine

@@ -1,0 +1,81 @@
+"""The one source of the schema: tables, database comments and the data dictionary all come from here."""
+
+import importlib
+import pkgutil
+from typing import Any
+
+from sqlalchemy import BigInteger, Boolean, Column, Date, Double, Index, LargeBinary, MetaData, Table, Text
+from sqlalchemy.types import TypeEngine
+
+from pipeline.warehouse import tables
+
+metadata = MetaData(naming_convention={"pk": "%(table_name)s_key"})
+
+# Byte order, as on SQLite, so that both databases sort identifiers alike.
+_TEXT = Text().with_variant(Text(collation="C"), "postgresql")
+
+
+def _column(name: str, kind: TypeEngine[Any], description: str, key: bool) -> Column[Any]:
+    return Column(name, kind, comment=description, primary_key=key, autoincrement=False)
+
+
+def text(name: str, description: str, *, key: bool = False) -> Column[Any]:
+    return _column(name, _TEXT, description, key)
+
+
+def number(name: str, description: str, *, key: bool = False) -> Column[Any]:
+    return _column(name, Double(), description, key)
+
+
+def integer(name: str, description: str, *, key: bool = False) -> Column[Any]:
+    return _column(name, BigInteger(), description, key)
+
+
+def day(name: str, description: str, *, key: bool = False) -> Column[Any]:
+    return _column(name, Date(), description, key)
+
+
+def flag(name: str, description: str) -> Column[Any]:
+    return _column(name, Boolean(), description, False)
+
+
+def blob(name: str, description: str) -> Column[Any]:
+    return _column(name, LargeBinary(), description, False)
+
+
+def market_key() -> Column[Any]:
+    return text("market", "Name of the market in the settings.", key=True)
+
+
+def bond_key() -> Column[Any]:
+    return text("bond_id", "The bond's CUSIP or ISIN, or the identifier its file gave it.", key=True)
+
+
+def portfolio_key() -> Column[Any]:
+    return text("portfolio", "Name of the portfolio in the settings.", key=True)
+
+
+def table(name: str, description: str, *columns: Column[Any] | Index) -> Table:
+    """A table clustered on its key columns, unless its rows hold blobs, which SQLite keeps best apart."""
+    has_blob = any(isinstance(part, Column) and isinstance(part.type, LargeBinary) for part in columns)
+    return Table(name, metadata, *columns, comment=description, sqlite_with_rowid=has_blob)
+
+
+def day_table(name: str, description: str, *columns: Column[Any] | Index) -> Table:
+    """A table whose rows belong to one day of one market, and are replaced together.
+
+    The date leads the key because most queries name a date and no market.
+    """
+    as_of_date = day("as_of_date", "The trading day.", key=True)
+    return table(name, description, as_of_date, market_key(), *columns)
+
+
+def bond_history_index(table_name: str) -> Index:
+    return Index(f"{table_name}_by_bond", "bond_id", "as_of_date")
+
+
+def full_metadata() -> MetaData:
+    """The metadata with every module of `tables` loaded."""
+    for module in pkgutil.iter_modules(tables.__path__):
+        importlib.import_module(f"{tables.__name__}.{module.name}")
+    return metadata

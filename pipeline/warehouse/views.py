@@ -1,0 +1,71 @@
+"""The consumer views, each a file in sql/views."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+from sqlalchemy import Connection, inspect
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries the folder inside the package; a checkout has it at the top.
+SQL_FOLDER = _PACKAGE / "sql" if (_PACKAGE / "sql").is_dir() else _PACKAGE.parent / "sql"
+
+
+@dataclass(frozen=True)
+class View:
+    name: str
+    description: str
+    column_descriptions: dict[str, str]
+    """Of the columns that the view makes itself. The others are described by their tables."""
+    query: str
+
+    @property
+    def sources(self) -> list[str]:
+        """The tables, views and subqueries it reads, in order of mention."""
+        return list(dict.fromkeys(re.findall(r"\b(?:FROM|JOIN)\s+(\w+)", self.query)))
+
+
+def _read_view(path: Path) -> View:
+    lines = path.read_text(encoding="utf-8").splitlines()
+    header_length = next(place for place, line in enumerate(lines) if not line.startswith("--"))
+    description, columns = [], {}
+    for line in lines[:header_length]:
+        if column := re.fullmatch(r"-- ([a-z][a-z0-9_]*): (.+)", line):
+            columns[column[1]] = column[2]
+        else:
+            description.append(line.removeprefix("--").strip())
+    query = "\n".join(lines[header_length:]).strip().removesuffix(";")
+    return View(path.stem, " ".join(description).strip(), columns, query)
+
+
+@cache
+def all_views() -> dict[str, View]:
+    """Every view, each after those it reads."""
+    views = {path.stem: _read_view(path) for path in sorted((SQL_FOLDER / "views").glob("*.sql"))}
+    graph = {name: [s for s in view.sources if s in views] for name, view in views.items()}
+    return {name: views[name] for name in TopologicalSorter(graph).static_order()}
+
+
+def drop_views(connection: Connection) -> None:
+    present = set(inspect(connection).get_view_names())
+    for name in reversed(all_views()):
+        if name in present:
+            connection.exec_driver_sql(f"DROP VIEW {name}")
+
+
+def create_views(connection: Connection) -> None:
+    """Create or redefine every view. PostgreSQL keeps grants, and users' views on top, when replacing."""
+    on_postgres = connection.dialect.name == "postgresql"
+    if not on_postgres:
+        drop_views(connection)
+    verbatim = {"no_parameters": True}
+    for view in all_views().values():
+        create = "CREATE OR REPLACE VIEW" if on_postgres else "CREATE VIEW"
+        connection.exec_driver_sql(f"{create} {view.name} AS\n{view.query}", execution_options=verbatim)
+        if on_postgres:
+            comment = view.description.replace("'", "''")
+            connection.exec_driver_sql(
+                f"COMMENT ON VIEW {view.name} IS '{comment}'", execution_options=verbatim
+            )

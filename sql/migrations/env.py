@@ -1,0 +1,14 @@
+"""Alembic's entry point. The caller supplies the connection and owns the transaction."""
+
+from alembic import context
+
+from pipeline.warehouse.schema import full_metadata
+from pipeline.warehouse.versions import VERSION_TABLE
+
+context.configure(
+    connection=context.config.attributes["connection"],
+    target_metadata=full_metadata(),
+    version_table=VERSION_TABLE,
+    render_as_batch=True,
+)
+context.run_migrations()
