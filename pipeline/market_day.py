@@ -1,0 +1,91 @@
+"""A market on one day, and what holding its bonds until a later day returned."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from pipeline.bonds.analytics import analyse_bonds
+from pipeline.bonds.calendars import settlement_dates
+from pipeline.bonds.cash_flows import CashFlows
+from pipeline.bonds.conventions import Conventions
+from pipeline.bonds.schedules import resolve_bonds
+from pipeline.bonds.terms import date_column
+from pipeline.curves.curve import Curve
+from pipeline.errors import BondfactorError
+
+
+@dataclass(frozen=True, eq=False)
+class MarketDay:
+    """`bonds` has the columns of `analyse_bonds`, sorted by bond_id; row i of `flows` is its row i."""
+
+    as_of_date: date
+    settlement_date: date
+    bonds: pd.DataFrame
+    flows: CashFlows
+    curve: Curve
+    conventions: Conventions
+
+    @classmethod
+    def from_quotes(
+        cls, as_of_date: date, quotes: pd.DataFrame, curve: Curve, conventions: Conventions
+    ) -> "MarketDay":
+        """From one day's `bond_id`, terms and `clean_price`, with no database."""
+        if (repeated := quotes["bond_id"][quotes["bond_id"].duplicated()]).size:
+            raise BondfactorError(f"Bond {repeated.iloc[0]} is quoted twice. Give one row for each bond.")
+        settlement = settlement_dates([as_of_date], conventions)[0]
+        bonds = quotes.assign(as_of_date=pd.Timestamp(as_of_date), settlement_date=pd.Timestamp(settlement))
+        bonds = bonds.sort_values("bond_id", ignore_index=True)
+        for column, default in {
+            "instrument": "fixed",
+            "is_synthetic": False,
+            "amount_outstanding": np.nan,
+        }.items():
+            if column not in bonds:
+                bonds[column] = default
+        resolved = resolve_bonds(bonds, conventions)
+        bonds = analyse_bonds(bonds, resolved, curve.discount(resolved.flows.times))
+        return cls(as_of_date, settlement.item(), bonds, resolved.flows, curve, conventions)
+
+
+def holding_returns(start: MarketDay, end: MarketDay) -> pd.DataFrame:
+    """What each of `start`'s bonds, in its order, returned between the two settlement dates.
+
+    total_return = (end_value + cash_received) / start dirty price − 1, all per 100 face. Cash is coupons and
+    redemptions, not reinvested; a coupon counts once the bond has gone ex dividend. `end_value` is the market's
+    dirty price. Where `is_revalued`, the bond is synthetic or unquoted at the end, and takes `end`'s curve.
+    """
+    if end.settlement_date < start.settlement_date:
+        raise BondfactorError(f"A holding period cannot end on {end.as_of_date}, before {start.as_of_date}.")
+    bonds = start.bonds
+    maturity = date_column(bonds, "maturity_date")
+    alive = maturity > np.datetime64(end.settlement_date)
+    match = pd.Index(end.bonds["bond_id"]).get_indexer(bonds["bond_id"])
+    # A constant-maturity bond keeps its name from day to day, but is another bond each day.
+    quoted = alive & (match >= 0) & ~bonds["is_synthetic"].to_numpy(dtype=bool)
+    revalued = alive & ~quoted
+
+    end_value, still_due = np.zeros(len(bonds)), np.zeros(len(bonds))
+    end_value[quoted] = end.bonds["dirty_price"].to_numpy()[match[quoted]]
+    record_dates = date_column(bonds, "record_date").copy()
+    record_dates[quoted] = date_column(end.bonds, "record_date")[match[quoted]]
+    aged = bonds[alive].assign(
+        settlement_date=pd.Timestamp(end.settlement_date), record_date=record_dates[alive]
+    )
+    flows = resolve_bonds(aged, start.conventions).flows
+    still_due[alive] = flows.total(flows.amounts)
+    if revalued.any():
+        unquoted = flows.take(revalued[alive])
+        end_value[revalued] = unquoted.present_values(end.curve.discount(unquoted.times))
+
+    cash = np.round(start.flows.total(start.flows.amounts) - still_due, 10)
+    return pd.DataFrame(
+        {
+            "bond_id": bonds["bond_id"].array,
+            "total_return": (end_value + cash) / bonds["dirty_price"].to_numpy() - 1,
+            "end_value": end_value,
+            "cash_received": cash,
+            "is_revalued": revalued,
+        }
+    )
