@@ -33,7 +33,7 @@ class MarketDay:
     ) -> "MarketDay":
         """From one day's `bond_id`, terms and `clean_price`, with no database."""
         if (repeated := quotes["bond_id"][quotes["bond_id"].duplicated()]).size:
-            raise BondfactorError(f"Bond {repeated.iloc[0]} is quoted twice. Give one row for each bond.")
+            raise BondfactorError(f"Bond {repeated.iloc[0]} is quoted twice. Keep one row a bond.")
         settlement = settlement_dates([as_of_date], conventions)[0]
         bonds = quotes.assign(as_of_date=pd.Timestamp(as_of_date), settlement_date=pd.Timestamp(settlement))
         bonds = bonds.sort_values("bond_id", ignore_index=True)

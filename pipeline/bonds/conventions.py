@@ -9,6 +9,9 @@ from pipeline.options import Options
 
 DayCount = Literal["ACT/ACT", "30/360", "30E/360", "ACT/365", "ACT/360"]
 
+# The tenors of the stored key-rate durations: the same in every market, and long enough for gilts.
+KEY_TENORS = (0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 7.0, 10.0, 15.0, 20.0, 30.0, 40.0, 50.0)
+
 
 class Conventions(Options):
     """How a market's bonds settle, accrue and quote their yield."""

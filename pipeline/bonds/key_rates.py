@@ -5,9 +5,8 @@ from numpy.typing import ArrayLike
 
 from pipeline.arrays import Floats
 from pipeline.bonds.cash_flows import CashFlows
+from pipeline.bonds.conventions import KEY_TENORS
 from pipeline.errors import BondfactorError
-
-KEY_TENORS = (0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 7.0, 10.0, 15.0, 20.0, 30.0, 40.0, 50.0)
 
 
 def key_rate_durations(flows: CashFlows, shares: Floats, tenors: ArrayLike = KEY_TENORS) -> Floats:
@@ -23,7 +22,8 @@ def key_rate_durations(flows: CashFlows, shares: Floats, tenors: ArrayLike = KEY
     below = place.astype(np.int64)
     exposure = flows.times * shares
     above_part = exposure * (place - below)
-    cells, size = flows.rows * keys.size + below, len(flows) * keys.size
-    durations = np.bincount(cells, exposure - above_part, minlength=size).astype(np.float64, copy=False)
-    durations[1:] += np.bincount(cells, above_part, minlength=size)[:-1]
-    return durations.reshape(len(flows), keys.size)
+    cells, shape = flows.rows * keys.size + below, (len(flows), keys.size)
+    durations = np.zeros(shape)
+    durations += np.bincount(cells, exposure - above_part, minlength=durations.size).reshape(shape)
+    durations[:, 1:] += np.bincount(cells, above_part, minlength=durations.size).reshape(shape)[:, :-1]
+    return durations
