@@ -10,6 +10,10 @@ from pipeline.arrays import Floats
 from pipeline.errors import BondfactorError
 
 
+class CurveFitError(BondfactorError):
+    """These quotes give no curve by this method."""
+
+
 class Curve(ABC):
     """Discount factors d(t), with t in years of 365 days from settlement.
 
@@ -109,3 +113,15 @@ def curve_from_spot_rates(tenors: ArrayLike, rates: ArrayLike) -> Curve:
     if tenors[0] < 0 or tenors[-1] <= 0 or np.any(np.diff(tenors) <= 0):
         raise BondfactorError("A curve's tenors must be positive years, in rising order.")
     return SpotRateCurve(tenors, rates, float(tenors[0]), float(tenors[-1]))
+
+
+def require_positive_discounts(curve: Curve) -> None:
+    """Refuse a fitted discount function that reaches zero, which least squares does nothing to prevent."""
+    times = np.linspace(0.0, curve.max_time, 400)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        is_positive = np.isfinite(curve.log_discount(times))
+    if not is_positive.all():
+        raise CurveFitError(
+            f"The fitted discount factor is not positive at {times[is_positive.argmin()]:.1f} years. "
+            "Check the prices of the bonds around that maturity, or use the bootstrap."
+        )

@@ -36,8 +36,9 @@ class CurveOptions(SplineBounds):
     """How spot curves are fitted. The lower and upper limits apply to the `spline` method only."""
 
     methods: tuple[CurveMethod, ...] = Field(
-        ("bootstrap", "smooth"),
-        description="Methods stored every day; the bootstrap and the primary method are always among them.",
+        (),
+        description="Further methods to store every day, beside the bootstrap, the primary method and, "
+        "in a market of bond prices, the smooth curve.",
     )
     primary: Literal["auto", "bootstrap", "smooth", "spline", "svensson"] = Field(
         "auto",
@@ -45,7 +46,7 @@ class CurveOptions(SplineBounds):
         "and the bootstrap elsewhere.",
     )
     min_smooth_bonds: int = Field(
-        8, ge=3, description="Fewest usable bonds for which auto prefers the smooth curve."
+        8, ge=3, description="Fewest usable bonds to which a smooth curve is fitted unasked."
     )
     min_maturity_years: float = Field(
         0.25, ge=0, le=5, description="Bonds closer to maturity than this are left out; bills are not."

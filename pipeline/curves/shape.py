@@ -1,0 +1,29 @@
+"""A word for the shape of a curve."""
+
+from typing import Literal
+
+import numpy as np
+
+from pipeline.curves.curve import Curve
+
+Shape = Literal["rising", "inverted", "flat", "humped"]
+
+_FLAT_RANGE = 25e-4
+_MIN_HUMP = 10e-4
+
+
+def curve_shape(curve: Curve) -> Shape:
+    """Judged on the spot rates from three months to 30 years, as far as instruments cover them.
+
+    Flat: all within 25 bp. Humped: the peak stands above both ends by 10 bp and by half the gap between
+    the ends, so that the usual dip of the longest rates does not make a rising curve humped. Otherwise
+    rising or inverted, by which end is higher.
+    """
+    start, end = np.clip([0.25, 30.0], curve.min_time, curve.max_time)
+    rates = curve.spot_rate(start + (end - start) * np.linspace(0.0, 1.0, 60) ** 2)
+    rise = rates[-1] - rates[0]
+    if np.ptp(rates) < _FLAT_RANGE:
+        return "flat"
+    if rates.max() - max(rates[0], rates[-1]) > max(_MIN_HUMP, abs(rise) / 2):
+        return "humped"
+    return "rising" if rise > 0 else "inverted"
