@@ -1,0 +1,130 @@
+"""The fields that a table can have, the headers that stand for them, and the units that headers state."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+# Where a file has several headers for one field, the earliest here is taken. Case, accents, spaces,
+# punctuation and units do not count.
+_SYNONYMS = {
+    "date": """as of date, as of, price date, pricing date, quote date, close of business date, cob date,
+        trade date, trading date, business date, valuation date, observation date, time period, effective date,
+        new date, day, datum, handelstag, kursdatum, stichtag, data, data sesji, fecha, dato, timestamp,
+        datetime, 基準日, 日付""",
+    "bond_id": """cusip, cusip number, cusip id, isin, isin code, isin number, kod isin, code isin, security id,
+        instrument id, identifier, id, bond code, security code, sedol, wkn, code, symbol""",
+    "name": """bond name, gilt name, security name, instrument name, security description, description, bond,
+        security, gilt, ticker, bezeichnung, anleihe, wertpapier, seria, nazwa, libelle, nom, descrizione""",
+    "instrument": """instrument type, type, security type, bond type, kind, typ, art, wertpapierart, rodzaj,
+        tipo""",
+    "coupon_pct": """coupon, coupon rate, cpn, cpn rate, annual coupon, interest rate, int rate, kupon, zinssatz,
+        nominalzins, oprocentowanie, cedola, cupon, taux, rate""",
+    "maturity_date": """maturity, redemption date, mat date, mat, matures, final maturity, falligkeit,
+        faelligkeit, endfalligkeit, falligkeitsdatum, data wykupu, termin wykupu, echeance, date d echeance,
+        scadenza, vencimiento, fecha de vencimiento""",
+    "issue_date": """dated date, accrual start date, accrual start, interest accrual date, first issue date,
+        issued, zinslaufbeginn, emissionsdatum, emission, data emisji, date d emission""",
+    "first_coupon_date": """first coupon, first cpn date, first interest payment date, first interest date,
+        first payment date, erster kupon, erster zinstermin""",
+    "coupon_frequency": "frequency, freq, coupons per year, payments per year, interest payment frequency",
+    "record_date": "next record date, dzien ustalenia praw",
+    "clean_price": """clean, price clean, clean px, px clean, clean mid, clean mid price, mid clean price,
+        flat price, end of day, fix price, kurs fixingowy, cena czysta, cours pied de coupon""",
+    "dirty_price": """dirty, price dirty, dirty px, px dirty, dirty mid, full price, gross price, invoice price,
+        kurs dirty, cena brudna""",
+    "price": """mid price, price mid, mid, px mid, close price, closing price, close, eod price, last price,
+        px last, last, market price, px, schlusskurs, mittelkurs, kurs, preis, cena, cours, prix, prezzo, precio,
+        koers""",
+    "bid_price": "bid, price bid, px bid, bid px, geldkurs, geld, buy price, buy",
+    "ask_price": "ask, price ask, px ask, ask px, asked, offer price, offer, briefkurs, brief, sell price, sell",
+    "yield_pct": """yield, ytm, yield to maturity, mid yield, yield mid, redemption yield, gross redemption yield,
+        yld, fix yield, rendite, rentownosc, rendement, rendimento""",
+    "bid_yield_pct": "bid yield, yield bid, bid ytm, buy yield",
+    "ask_yield_pct": "ask yield, yield ask, ask ytm, asked yield, offer yield, sell yield",
+    "accrued": "accrued interest, accrued int, stuckzinsen, stueckzinsen, coupon couru, rateo",
+    "amount_outstanding": """outstanding, outstanding amount, amt outstanding, amt out, amount in issue,
+        total amount in issue, nominal outstanding, issue size, umlaufvolumen, volumen ausstehend, encours""",
+    "spread_bp": "spread, margin, quoted margin",
+    "call_date": "first call date, next call date",
+    "call_price": "first call price, next call price",
+    "call_schedule": "calls",
+    "coupon_schedule": "coupon steps",
+    "tenor": "tenor years, tenor months, term, maturity, maturity years, laufzeit, data type fm, series id, series",
+    "rate_pct": """rate, par yield, par rate, zero rate, zero yield, spot rate, yield, obs value, value, rendite,
+        zins, zinssatz""",
+    "payment_date": """due date, pay date, cash flow date, date, due, maturity date, maturity, zahlungsdatum,
+        falligkeit, faelligkeit, datum, data, fecha, echeance""",
+    "years": "year, yrs, years ahead, time, t, term, tenor, maturity years, jahre, jahr, lata, annees",
+    "amount": """payment amount, liability amount, payment, payments, liability, liabilities, cash flow, cash flows,
+        outflow, benefit, benefits, value, betrag, zahlung, kwota, montant, importo, importe""",
+    "face_amount": """face, face value, par amount, par value, par, nominal amount, nominal value, nominal, notional,
+        notional amount, principal, nennwert, nominale, nominalwert, wartosc nominalna, position, holding, amount,
+        quantity, qty, bestand""",
+}
+_SCALES = {
+    **dict.fromkeys(["k", "000", "000s", "thousand", "thousands", "tsd", "tys", "teur"], 1e3),
+    **dict.fromkeys(["m", "mm", "mn", "mln", "mio", "mil", "million", "millions", "millionen"], 1e6),
+    **dict.fromkeys(["b", "bn", "bln", "mrd", "mld", "billion", "billions"], 1e9),
+}
+_PERCENT_WORDS = {"pct", "percent", "prozent", "proc"}
+_BASIS_POINT_WORDS = {"bp", "bps"}
+_CURRENCIES = {
+    "usd",
+    "eur",
+    "euro",
+    "gbp",
+    "pln",
+    "jpy",
+    "chf",
+    "cad",
+    "aud",
+    "sek",
+    "nok",
+    "dkk",
+    "czk",
+    "zl",
+}
+_UNIT_WORDS = {*_SCALES, *_PERCENT_WORDS, *_BASIS_POINT_WORDS, *_CURRENCIES, "in", "per", "100", "32nds"}
+
+
+def words(text: str) -> list[str]:
+    """The words of a header or name, in lower case and without accents."""
+    letters = unicodedata.normalize("NFKD", text.casefold().replace("ł", "l"))
+    return re.findall(r"[^\W_]+", "".join(each for each in letters if not unicodedata.combining(each)))
+
+
+def squeeze(text: str) -> str:
+    """What is left of a header when only its letters and digits count."""
+    return "".join(words(text))
+
+
+FIELDS = {field: [squeeze(each) for each in [field, *text.split(",")]] for field, text in _SYNONYMS.items()}
+_KNOWN_KEYS = {key for keys in FIELDS.values() for key in keys}
+
+
+@lru_cache(maxsize=4096)
+def header_key(header: str) -> str:
+    """The known header that this one spells, if need be without its units; else its own letters and digits."""
+    for text in (header, re.sub(r"[(\[][^)\]]*[)\]]", " ", header)):
+        all_words = words(text)
+        for key in ("".join(all_words), "".join(word for word in all_words if word not in _UNIT_WORDS)):
+            if key in _KNOWN_KEYS:
+                return key
+    return squeeze(header)
+
+
+def is_known(header: str) -> bool:
+    return header_key(header) in _KNOWN_KEYS
+
+
+def amount_scale(header: str) -> float:
+    """1e6 for "Amount (£ million)", and so on."""
+    return next((_SCALES[word] for word in words(header) if word in _SCALES), 1.0)
+
+
+def says_percent(header: str) -> bool:
+    return "%" in header or not _PERCENT_WORDS.isdisjoint(words(header))
+
+
+def says_basis_points(header: str) -> bool:
+    return not _BASIS_POINT_WORDS.isdisjoint(words(header))

@@ -1,0 +1,66 @@
+"""What reading a market's file gives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+_DATE = "datetime64[s]"
+_TERMS = {
+    "bond_id": "str",
+    "instrument": "str",
+    "coupon_pct": "float64",
+    "maturity_date": _DATE,
+    "issue_date": _DATE,
+    "first_coupon_date": _DATE,
+    "coupon_frequency": "float64",
+}
+_PRICES = ["clean_price", "dirty_price", "yield_pct", "reported_accrued", "amount_outstanding"]
+_EXTRA_TERMS = {
+    "spread_bp": "float64",
+    "call_date": _DATE,
+    "call_price": "float64",
+    "call_schedule": "str",
+    "coupon_schedule": "str",
+}
+COLUMNS = {
+    "quotes": {"as_of_date": _DATE, **_TERMS, "record_date": _DATE, **dict.fromkeys(_PRICES, "float64")},
+    "rates": {"as_of_date": _DATE, "tenor_years": "float64", "rate_pct": "float64"},
+    "terms": _TERMS | _EXTRA_TERMS,
+    "amounts": {
+        "bond_id": "str",
+        "effective_date": _DATE,
+        "amount_issued": "float64",
+        "amount_outstanding": "float64",
+    },
+    "record_dates": {"bond_id": "str", "coupon_date": _DATE, "record_date": _DATE},
+    "rejected": {"as_of_date": _DATE, "bond_id": "str", "reason": "str", "detail": "str"},
+}
+
+
+def typed_frame(kind: str, values: Mapping[str, Any] | pd.DataFrame) -> pd.DataFrame:
+    """A frame with exactly the columns and types of its kind; columns that `values` lacks are missing."""
+    row_numbers = pd.Series(values.get("row_number", []), dtype="int64")
+    columns = {
+        name: pd.Series(values.get(name), index=row_numbers.index, dtype=dtype)
+        for name, dtype in COLUMNS[kind].items()
+    }
+    return pd.DataFrame({"row_number": row_numbers, **columns}).reset_index(drop=True)
+
+
+@dataclass(frozen=True)
+class MarketFile:
+    """A file's rows by what they hold. Every data row is either rejected or in one of the other frames."""
+
+    layout: str
+    quotes: pd.DataFrame = field(default_factory=lambda: typed_frame("quotes", {}))
+    rates: pd.DataFrame = field(default_factory=lambda: typed_frame("rates", {}))
+    terms: pd.DataFrame = field(default_factory=lambda: typed_frame("terms", {}))
+    """One row a bond."""
+    amounts: pd.DataFrame = field(default_factory=lambda: typed_frame("amounts", {}))
+    """Each row has an increment (`amount_issued`) or a level (`amount_outstanding`)."""
+    record_dates: pd.DataFrame = field(default_factory=lambda: typed_frame("record_dates", {}))
+    rejected: pd.DataFrame = field(default_factory=lambda: typed_frame("rejected", {}))
+    notes: list[str] = field(default_factory=list)
+    """What was assumed or left out in reading."""

@@ -1,0 +1,43 @@
+"""Why a row of a file was not stored."""
+
+from enum import StrEnum
+
+
+class Reason(StrEnum):
+    """The values of `rejected_quotes.reason`."""
+
+    # Not a plain bond. The value is the instrument's name, so `Reason(instrument)` gives the reason.
+    INDEX_LINKED = "index_linked"
+    STRIP = "strip"
+    FLOATER = "floater"
+    STEPPED = "stepped"
+    PERPETUITY = "perpetuity"
+    ANNUITY = "annuity"
+    MORTGAGE = "mortgage"
+    CALLABLE = "callable"
+    SWAP = "swap"
+    OTHER = "other"
+
+    # Seen in the row itself.
+    FOREIGN_ISSUER = "foreign_issuer"
+    MALFORMED_ROW = "malformed_row"
+    BAD_BOND_ID = "bad_bond_id"
+    BAD_DATE = "bad_date"
+    BAD_NUMBER = "bad_number"
+    BAD_TERMS = "bad_terms"
+    NO_PRICE = "no_price"
+    NO_RATE = "no_rate"
+    IMPLAUSIBLE_COUPON = "implausible_coupon"
+    IMPLAUSIBLE_PRICE = "implausible_price"
+    IMPLAUSIBLE_RATE = "implausible_rate"
+
+    # Seen against other rows, the bond's terms or the market's conventions.
+    MARKET_HOLIDAY = "market_holiday"
+    FUTURE_DATE = "future_date"
+    DUPLICATE = "duplicate"
+    CONFLICTING_DUPLICATE = "conflicting_duplicate"
+    SUPERSEDED = "superseded"
+    MISSING_TERMS = "missing_terms"
+    MATURED = "matured"
+    WHEN_ISSUED = "when_issued"
+    IMPLAUSIBLE_YIELD = "implausible_yield"

@@ -1,0 +1,63 @@
+"""Terms to maturity as headers and cells spell them."""
+
+import re
+from typing import NamedTuple
+
+_UNITS_A_YEAR = {
+    **dict.fromkeys(["d", "day", "days"], 365.0),
+    **dict.fromkeys(["w", "wk", "wks", "week", "weeks"], 365 / 7),
+    **dict.fromkeys(["m", "mo", "mos", "mth", "mths", "month", "months", "monat", "monate", "mois"], 12.0),
+    **dict.fromkeys(["y", "yr", "yrs", "year", "years", "j", "jahr", "jahre", "a", "an", "ans"], 1.0),
+    **dict.fromkeys(["anno", "anni", "año", "años", "jaar", "rok", "lata", "lat", "år", "年"], 1.0),
+}
+_NUMBER = r"(\d{1,4}(?:[.,]\d+)?)"
+_FILLER = re.compile(
+    r"[(\[][^)\]]*[)\]]|%|(?<![a-z])(bc|cmt|ust|us|tenor|yield|rate|rates|pct|percent|in|treasury)(?![a-z])"
+)
+# The pattern of a publisher's series names, the units of its number in a year, its kind and its country.
+_SERIES = [
+    (r"dgs(\d+)mo", 12, "par_yields", "US"),
+    (r"dgs(\d+)", 1, "par_yields", "US"),
+    (r"(?:.*/)?riflgfcm(\d+)_n\.b", 12, "par_yields", "US"),
+    (r"(?:.*/)?riflgfcy(\d+)_n\.b", 1, "par_yields", "US"),
+    (r"svenpy(\d+)", 1, "par_yields", "US"),
+    (r"sveny(\d+)", 1, "zero_rates", "US"),
+]
+_KIND_WORDS = {"par_yields": r"par|py", "zero_rates": r"zero|spot|sr"}
+MAX_TENOR_YEARS = 100
+
+
+class Tenor(NamedTuple):
+    """A term, with the kind of rate and the country where its label shows them."""
+
+    years: float
+    kind: str | None = None
+    country: str | None = None
+
+
+def parse_tenor(label: str) -> Tenor | None:
+    """The term in "3 Mo", "10Y", "1Y6M", "y10", "SR_5Y" or "DGS10"; None for anything else."""
+    text = label.strip().casefold()
+    if len(text) > 60:
+        return None
+    for pattern, units_a_year, series_kind, country in _SERIES:
+        if match := re.fullmatch(pattern, text):
+            return Tenor(int(match[1]) / units_a_year, series_kind, country)
+    kind = None
+    for candidate, words in _KIND_WORDS.items():
+        text, found = re.subn(rf"(?<![a-z])({words})(?![a-z])", " ", text)
+        kind = candidate if found else kind
+    years = _years(re.sub(r"[\s_-]+", "", _FILLER.sub(" ", text)).rstrip("."))
+    return Tenor(years, kind) if 0 < years <= MAX_TENOR_YEARS else None
+
+
+def _years(text: str) -> float:
+    if match := re.fullmatch(r"(\d+)y(\d+)m", text):
+        return int(match[1]) + int(match[2]) / 12
+    if match := re.fullmatch(rf"{_NUMBER}(\D+)", text):
+        number, unit = match.groups()
+    elif match := re.fullmatch(rf"(y|yr|year|m|month){_NUMBER}", text):
+        unit, number = match.groups()
+    else:
+        return 0.0
+    return float(number.replace(",", ".")) / _UNITS_A_YEAR.get(unit, float("inf"))
