@@ -14,6 +14,8 @@ def month_ends(days: Iterable[date]) -> list[date]:
 
 def day_fingerprints(frame: pd.DataFrame) -> dict[date, str]:
     """A hash of each day's rows, whatever their order."""
+    if frame.empty:
+        return {}
     hashes = pd.util.hash_pandas_object(_canonical(frame), index=False)
     totals = hashes.groupby(frame["as_of_date"].to_numpy()).sum()
     return {day.date(): f"{total:016x}" for day, total in totals.items()}

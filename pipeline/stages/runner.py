@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from pipeline.stages.context import Context
 from pipeline.stages.planning import ALL_DAYS, Window, plan_stage
 from pipeline.stages.stage import Rows, Stage
+from pipeline.stages.stored_sources import most_rows_a_day
 from pipeline.stages.storing import replace_days, rows_by_day
 
 _QUOTES_AT_ONCE = 40_000
@@ -77,7 +78,7 @@ def _compute(stage: Stage, context: Context, days: list[date]) -> Rows:
 
 
 def _summarise(stage: Stage, rows: Rows, result: StageResult) -> None:
-    counts = rows_by_day(rows[stage.tables[0]])
+    counts = rows_by_day(stage, rows)
     result.row_counts.update(counts)
     if stage.metrics and counts:
         for name, series in stage.metrics(rows).items():
@@ -85,6 +86,4 @@ def _summarise(stage: Stage, rows: Rows, result: StageResult) -> None:
 
 
 def _days_at_once(context: Context) -> int:
-    from pipeline.stages.stored_sources import most_rows_a_day
-
     return max(1, min(_MOST_DAYS_AT_ONCE, _QUOTES_AT_ONCE // most_rows_a_day(context)))

@@ -37,6 +37,8 @@ class Stage:
     """The days that should exist, each with a fingerprint of all its inputs. Other days are deleted."""
     compute: Callable[[Context, list[date]], Rows]
     """Rows for some of the wanted days, given in order and not always consecutive."""
+    main_tables: int = 1
+    """How many of the first tables count towards a day's `row_count`."""
     version: int = 1
     """Raised when a release changes the stage's results, so that stored days are computed again."""
     kept_tables: tuple[Table, ...] = ()

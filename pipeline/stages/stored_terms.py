@@ -9,7 +9,9 @@ from pipeline.warehouse.tables.sources import source_amounts, source_files, sour
 
 def terms_fingerprint(context: Context) -> str:
     """Changes whenever anything that this module loads does."""
-    files = context.read(source_files, columns=["sha256", "reading_fingerprint"], where=source_files.c.has_terms)
+    files = context.read(
+        source_files, columns=["sha256", "reading_fingerprint"], where=source_files.c.has_terms
+    )
     return fingerprint(files.to_numpy().tolist())
 
 
@@ -29,7 +31,8 @@ def load_amounts_outstanding(context: Context) -> pd.DataFrame:
     rows["effective_date"] = rows["effective_date"].fillna(pd.Timestamp("1900-01-01"))
     keys = ["bond_id", "effective_date"]
     # Two files may list the same auction; one file may list two sales on the same day.
-    rows = rows[rows["file_id"] == rows.groupby(keys)["file_id"].transform("max")]
+    is_latest = rows["file_id"] == rows.groupby(keys)["file_id"].transform("max")
+    rows = rows[is_latest | rows["amount_outstanding"].notna()]
     by_date = rows.groupby(keys, as_index=False).agg(
         issued=("amount_issued", "sum"), level=("amount_outstanding", "last")
     )

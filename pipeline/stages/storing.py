@@ -1,6 +1,6 @@
 """Replacing a stage's days, with their ledger entries and check failures, in one transaction."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
 
@@ -41,15 +41,18 @@ def replace_days(
                 write_frame(connection, table, frames[table].assign(**identity))
 
 
-def rows_by_day(frame: pd.DataFrame) -> dict[date, int]:
-    counts = pd.to_datetime(frame["as_of_date"]).value_counts()
-    return {day.date(): int(count) for day, count in counts.items()}
+def rows_by_day(stage: Stage, rows: Rows) -> Counter[date]:
+    totals: Counter[date] = Counter()
+    for table in stage.tables[: stage.main_tables]:
+        counts = rows[table]["as_of_date"].value_counts()
+        totals.update({pd.Timestamp(day).date(): int(count) for day, count in counts.items()})
+    return totals
 
 
 def _ledger_entries(
     stage: Stage, context: Context, fingerprints: Mapping[date, str], rows: Rows
 ) -> pd.DataFrame:
-    counts = rows_by_day(rows[stage.tables[0]])
+    counts = rows_by_day(stage, rows)
     if strays := set(counts) - set(fingerprints):
         raise RuntimeError(f"Stage {stage.name} returned rows for {min(strays)}, which it was not asked for.")
     outputs = stage.output_fingerprints(rows) if stage.output_fingerprints else fingerprints

@@ -113,6 +113,8 @@ def _sqlite_engine(path: Path, read_only: bool) -> Engine:
 
 
 def _postgres_engine(url: URL, read_only: bool) -> Engine:
-    arguments: dict[str, Any] = {} if "connect_timeout" in url.query else {"connect_timeout": _CONNECT_SECONDS}
+    arguments: dict[str, Any] = (
+        {} if "connect_timeout" in url.query else {"connect_timeout": _CONNECT_SECONDS}
+    )
     engine = create_engine(url, connect_args=arguments)
     return engine.execution_options(postgresql_readonly=True) if read_only else engine

@@ -44,8 +44,8 @@ quote_disagreements = day_table(
     "stored_quote_disagreements",
     "Quotes whose own accrued interest or yield differs from the one computed.",
     bond_key(),
-    text("quantity", "`accrued` or `yield_pct`.", key=True),
+    text("quantity", "`accrued`, `yield_pct`, `coupon_pct` or `maturity_years`.", key=True),
     number("reported", "The file's value."),
-    number("computed", "The value under the market's conventions."),
+    number("computed", "The value used: computed, or from a terms file."),
     *source_columns(),
 )

@@ -1,8 +1,17 @@
 """The files taken in, and their rows as read. Nothing here is lost when a later file corrects it."""
 
-from sqlalchemy import Index
-
-from pipeline.warehouse.schema import blob, bond_key, day, day_table, flag, integer, market_key, number, table, text
+from pipeline.warehouse.schema import (
+    blob,
+    bond_key,
+    day,
+    day_table,
+    flag,
+    integer,
+    market_key,
+    number,
+    table,
+    text,
+)
 from pipeline.warehouse.tables.bond_columns import terms_columns
 from pipeline.warehouse.tables.quotes import source_columns
 
@@ -14,7 +23,7 @@ source_files = table(
     market_key(),
     integer("file_id", _FILE_ID, key=True),
     text("source_file", "The file's name."),
-    text("origin", "The path it was read from, or `download`."),
+    text("origin", "The path it was read from."),
     text("sha256", "Hash of its content."),
     day("given_date", "The date given with `--date`, for a file that has none inside."),
     flag("is_withdrawn", "Whether it was withdrawn, so that none of its rows is used."),
@@ -32,6 +41,7 @@ source_files = table(
 source_contents = table(
     "stored_source_contents",
     "Each file itself, so that it can be read again when a setting changes.",
+    market_key(),
     text("sha256", "Hash of its content.", key=True),
     blob("content", "The file, compressed with zlib."),
 )
@@ -53,6 +63,7 @@ source_quotes = day_table(
     *source_columns(key=True),
     text("bond_id", "The bond's CUSIP or ISIN, or the identifier its file gave it."),
     *terms_columns(),
+    day("record_date", "Record date of the next coupon, where the file gives it."),
     number("clean_price", "Price without accrued interest, per 100 face."),
     number("dirty_price", "Price with accrued interest, per 100 face."),
     number("yield_pct", "The file's own yield."),
@@ -114,5 +125,4 @@ source_rejections = table(
     text("bond_id", "The bond, where it could be read."),
     text("reason", "Why the row is not used, from a closed list."),
     text("detail", "The reason in words, with the values concerned."),
-    Index("stored_source_rejections_by_reason", "market", "reason"),
 )
