@@ -52,9 +52,9 @@ class MarketDay:
 def holding_returns(start: MarketDay, end: MarketDay) -> pd.DataFrame:
     """What each of `start`'s bonds, in its order, returned between the two settlement dates.
 
-    total_return = (end_value + cash_received) / start dirty price − 1, all per 100 face. Cash is coupons and
-    redemptions, not reinvested; a coupon counts once the bond has gone ex dividend. `end_value` is the market's
-    dirty price. Where `is_revalued`, the bond is synthetic or unquoted at the end, and takes `end`'s curve.
+    total_return = (end_value + cash_received) / start dirty price − 1, all per 100 face. Cash is coupons
+    and redemptions, not reinvested; a coupon counts once the bond has gone ex dividend. `end_value` is the
+    market's dirty price, or where `is_revalued` (synthetic, or unquoted at the end) that of `end`'s curve.
     """
     if end.settlement_date < start.settlement_date:
         raise BondfactorError(f"A holding period cannot end on {end.as_of_date}, before {start.as_of_date}.")

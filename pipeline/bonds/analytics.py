@@ -6,7 +6,6 @@ import pandas as pd
 from pipeline.arrays import BASIS_POINTS, Floats
 from pipeline.bonds.measures import fisher_weil_duration, yield_measures
 from pipeline.bonds.schedules import ResolvedBonds
-from pipeline.bonds.terms import number_column
 from pipeline.bonds.yields import current_yield, yield_from_dirty_price
 
 
@@ -26,8 +25,7 @@ def analyse_bonds(
         "accrued": bonds.accrued,
         "dirty_price": dirty_price,
         "yield_pct": 100 * yields,
-        "current_yield_pct": 100
-        * current_yield(np.nan_to_num(number_column(quotes, "coupon_pct")), clean_price),
+        "current_yield_pct": 100 * current_yield(bonds.coupon_pct, clean_price),
         "macaulay_duration": measures.macaulay_duration,
         "modified_duration": measures.modified_duration,
         "convexity": measures.convexity,

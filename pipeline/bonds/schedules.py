@@ -6,14 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pipeline.arrays import DAYS_A_YEAR, Booleans, Dates, Floats, Integers
+from pipeline.arrays import DAYS_A_YEAR, Booleans, Floats, Integers
 from pipeline.bonds.bills import bill_yield_times
-from pipeline.bonds.calendars import record_dates
 from pipeline.bonds.cash_flows import CashFlows, consecutive_runs, offsets_from_counts
 from pipeline.bonds.conventions import Conventions
-from pipeline.bonds.coupon_dates import CouponDates
+from pipeline.bonds.current_periods import CurrentPeriods
 from pipeline.bonds.dates import days_between
-from pipeline.bonds.terms import PlainTerms, date_column, refuse_row
 
 FACE = 100.0
 
@@ -30,6 +28,7 @@ class ResolvedBonds:
     """
 
     flows: CashFlows
+    coupon_pct: Floats  # interest a year per 100 face, in the current period
     accrued: Floats
     is_ex_dividend: Booleans
     compounding: Floats
@@ -42,78 +41,13 @@ class ResolvedBonds:
         flows = consecutive_runs(self.flows.offsets[picked], self.flows.counts[picked])
         return ResolvedBonds(
             self.flows.take(picked),
+            self.coupon_pct[picked],
             self.accrued[picked],
             self.is_ex_dividend[picked],
             self.compounding[picked],
             self.simple_years[picked],
             self.compound_years[flows],
         )
-
-
-@dataclass(frozen=True, eq=False)
-class CurrentPeriods:
-    """Where each row's settlement falls in its bond's cycle of coupon dates."""
-
-    cycle: CouponDates
-    bonds: Integers
-    settlement: Dates
-    next_position: Integers  # of the next date in the cycle, which is notional early in a long first period
-    coupon_position: Integers  # of the next coupon that the bond pays
-    accrual_start: Dates
-    is_ex_dividend: Booleans
-
-    @classmethod
-    def locate(cls, rows: pd.DataFrame, conventions: Conventions) -> "CurrentPeriods":
-        terms, bonds = PlainTerms.from_frame(rows, conventions).distinct()
-        settlement = date_column(rows, "settlement_date")
-        problems = terms.problems(conventions)
-        if (faulty := np.flatnonzero((problems != "")[bonds])).size:
-            raise refuse_row(rows, faulty[0], problems[bonds[faulty[0]]])
-        if (faulty := np.flatnonzero(~(settlement < terms.maturity_date[bonds]))).size:
-            problem = f"its settlement_date, {settlement[faulty[0]]}, is not before its maturity_date"
-            raise refuse_row(rows, faulty[0], problem)
-
-        earliest = terms.maturity_date.copy()
-        np.minimum.at(earliest.view(np.int64), bonds, settlement.view(np.int64))
-        cycle = CouponDates.build(terms, earliest, conventions)
-        starts, firsts = cycle.first_periods
-        next_position = cycle.position_after(bonds, settlement)
-        coupon = np.maximum(next_position, firsts[bonds])
-        accrual_start = np.where(coupon == firsts[bonds], starts[bonds], cycle.dates[coupon - 1])
-
-        # A stated record date counts only for the coupon whose period it lies in.
-        stated = date_column(rows, "record_date")
-        applies = (stated > cycle.dates[coupon - 1]) & (stated <= cycle.dates[coupon])
-        record = np.where(applies, stated, record_dates(cycle.dates[coupon], conventions))
-        is_ex_dividend = (settlement > record) & (terms.coupon_pct[bonds] > 0)
-        return cls(cycle, bonds, settlement, next_position, coupon, accrual_start, is_ex_dividend)
-
-    def accrued(self, coupon_pct: Floats) -> Floats:
-        """Interest per 100 face that the buyer pays the seller; ex dividend, it may go the other way."""
-        cycle, conventions, ex = self.cycle, self.cycle.conventions, self.is_ex_dividend
-        years = cycle.accrual_years(
-            self.bonds, self.accrual_start, np.maximum(self.settlement, self.accrual_start)
-        )
-        years[ex] = 0.0
-        if conventions.ex_dividend_accrued == "negative":
-            coupon_dates = cycle.dates[self.coupon_position[ex]]
-            years[ex] = -cycle.accrual_years(self.bonds[ex], self.settlement[ex], coupon_dates)
-        accrued = coupon_pct * years
-        if conventions.accrued_decimals is None:
-            return accrued
-        # Markets round halves up; the nudge lifts a half that binary fractions leave just short.
-        return np.round(accrued * (1 + 1e-12), conventions.accrued_decimals)
-
-    def years_to_next_date(self) -> Floats:
-        """From settlement to the cycle's next date, as the yield counts time."""
-        cycle = self.cycle
-        if cycle.has_equal_periods:
-            return cycle.share_left(self.settlement, self.next_position) / cycle.terms.frequency[self.bonds]
-        to_coupon = cycle.period_years[self.coupon_position] - cycle.accrual_years(
-            self.bonds, self.accrual_start, self.settlement
-        )
-        skipped = cycle.years_to_maturity[self.next_position] - cycle.years_to_maturity[self.coupon_position]
-        return to_coupon - skipped
 
 
 def resolve_bonds(rows: pd.DataFrame, conventions: Conventions) -> ResolvedBonds:
@@ -136,15 +70,12 @@ def resolve_bonds(rows: pd.DataFrame, conventions: Conventions) -> ResolvedBonds
     amounts[offsets[:-1][periods.is_ex_dividend & (periods.coupon_position == last)]] = FACE
     days = dates.view(np.int64) - np.repeat(periods.settlement.view(np.int64), counts)
     return with_yield_times(
-        CashFlows(offsets, days / DAYS_A_YEAR, amounts, dates),
-        positions,
-        periods,
-        periods.accrued(coupon_pct),
+        CashFlows(offsets, days / DAYS_A_YEAR, amounts, dates), positions, periods, coupon_pct
     )
 
 
 def with_yield_times(
-    flows: CashFlows, positions: Integers, periods: CurrentPeriods, accrued: Floats
+    flows: CashFlows, positions: Integers, periods: CurrentPeriods, coupon_pct: Floats
 ) -> ResolvedBonds:
     """Apply the market's yield convention to flows that fall on these positions of the coupon cycle."""
     cycle, bonds, conventions = periods.cycle, periods.bonds, periods.cycle.conventions
@@ -171,4 +102,12 @@ def with_yield_times(
             settlement, days, conventions
         )
         compounding[bills] = 2
-    return ResolvedBonds(flows, accrued, periods.is_ex_dividend, compounding, simple_years, compound_years)
+    return ResolvedBonds(
+        flows,
+        coupon_pct,
+        periods.accrued(coupon_pct),
+        periods.is_ex_dividend,
+        compounding,
+        simple_years,
+        compound_years,
+    )

@@ -99,7 +99,7 @@ def simulate_market(seed: int = 0, days: int = 750, scale: float = 1.0) -> Simul
         raise BondfactorError("A simulated market needs days and a scale above 0, and a seed of 0 or more.")
     # Separate streams, so that the curves are the same at every scale.
     for_rates, for_issues, for_prices, for_faults = np.random.default_rng(seed).spawn(4)
-    dates = np.busday_offset(LAST_DAY, np.arange(1 - days, 1), busdaycal=business_calendar(US_TREASURY))
+    dates = np.busday_offset([LAST_DAY], np.arange(1 - days, 1), busdaycal=business_calendar(US_TREASURY))
     factors = simulate_factors(for_rates, days)
     quotes = simulate_quotes(for_prices, simulate_issues(for_issues, dates, factors, scale), dates, factors)
     return SimulatedMarket(
