@@ -55,7 +55,8 @@ def liabilities_in(table: Table) -> pd.DataFrame:
         )
     else:
         raise table.error(
-            f"liabilities need the columns date and amount, or years and amount. Found: {', '.join(table.headers[:20])}."
+            f"liabilities need the columns date and amount, or years and amount, not {table.listed_headers}. "
+            "Rename them, or add a header row."
         )
     column = table.require("amount")
     amounts = _amounts(rows, column)

@@ -45,8 +45,9 @@ def _settle_order(table: Table, column: Column, are_quote_dates: bool) -> DateOr
     proofs = _proofs(column.values)
     if len(proofs) > 1 and setting is None:
         raise table.error(
-            f'"{column.header}" has both {proofs["day_first"]} (day first) and {proofs["month_first"]} (month '
-            "first), as when a spreadsheet has converted some of the dates. Export it again, or set `date_order`."
+            f'"{column.header}" has both {proofs["day_first"]} (day first) and {proofs["month_first"]} '
+            "(month first), as when a spreadsheet has converted some of the dates. Export it again, or set "
+            "`date_order`."
         )
     unclear = next((text for text in column.values if len(set(parse_date(text).readings.values())) > 1), None)
     by_calendar = _only_run_of_weekdays(column) if are_quote_dates and unclear and not setting else None

@@ -42,7 +42,7 @@ class Spelling(NamedTuple):
 
 @lru_cache(maxsize=65536)
 def parse_date(text: str) -> Spelling:
-    """The readings of "2024-03-05", "5/3/24", "5 Mar 2024", "20240305", a spreadsheet's 45356, and the like."""
+    """The readings of "2024-03-05", "5/3/24", "5 Mar 2024", "20240305" or a spreadsheet's 45356."""
     if len(text) > 60:
         return Spelling({})
     text = _TIME_OF_DAY.sub("", _WEEKDAY.sub("", text))
@@ -79,7 +79,8 @@ def parse_date(text: str) -> Spelling:
 def date_in_name(name: str) -> date | None:
     """The one date in a file's name, if it can be read in only one way."""
     spelt = re.findall(
-        r"(?<!\d)(\d{4}[-_.]\d\d?[-_.]\d\d?|\d\d?[-_.]\d\d?[-_.]\d{4}|\d{8}|\d\d?[-_ ]?[A-Za-z]{3,9}[-_ ]?\d{4})(?!\d)",
+        r"(?<!\d)(\d{4}[-_.]\d\d?[-_.]\d\d?|\d\d?[-_.]\d\d?[-_.]\d{4}|\d{8}|"
+        r"\d\d?[-_ ]?[A-Za-z]{3,9}[-_ ]?\d{4})(?!\d)",
         name,
     )
     days = {day for text in spelt for day in parse_date(text).readings.values()}

@@ -9,10 +9,13 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+from pyarrow import csv as arrow_csv
 
 from pipeline.errors import BondfactorError
 from pipeline.ingest import limits
-from pipeline.ingest.grid import Grid, clean_text, encode_rows
+from pipeline.ingest.grid import Grid, clean_text, encode_columns, encode_rows
 
 HeaderScore = Callable[[list[str]], int]
 
@@ -32,20 +35,26 @@ _CONTROL_CHARACTERS = re.compile("[\x00-\x08\x0e-\x19]")
 
 def read_delimited(name: str, content: bytes, encoding: str | None, header_score: HeaderScore) -> Grid:
     """The cells of a text file. The encoding and separator are those under which its header reads best."""
-    limits.check_shape(name, max(content.count(b"\n"), content.count(b"\r")), 1)
+    limits.check_shape(name, content.count(b"\n") or content.count(b"\r"), 1)
     text, encoding = _decode(name, content, encoding, header_score)
     text = text.lstrip("\ufeff").removesuffix("\x1a")
     _refuse_other_formats(name, text)
     separator = max(_SEPARATORS, key=lambda each: _fit(text[:_SAMPLE_SIZE], each, header_score))
     if separator != " ":
-        limits.check_shape(name, 1, text.count(separator) // (text.count("\n") + text.count("\r") + 1))
-    last_lines = [0]
-    codes, texts, widths = encode_rows(name, _records(name, text, separator, last_lines))
+        limits.check_shape(name, 1, text.count(separator) // ((text.count("\n") or text.count("\r")) + 1))
+    _refuse_open_quote(name, text, separator)
+    if regular := _read_regular(name, text, separator):
+        codes, texts = regular
+        row_numbers, widths = np.arange(1, len(codes) + 1), np.full(len(codes), codes.shape[1])
+    else:
+        last_lines = [0]
+        codes, texts, widths = encode_rows(name, _records(name, text, separator, last_lines))
+        row_numbers = np.array(last_lines[:-1], dtype=np.int64) + 1
     return Grid(
         codes,
         texts,
-        row_numbers=np.array(last_lines[:-1], dtype=np.int64) + 1,
-        widths=widths,
+        row_numbers,
+        widths,
         description=f"{encoding} text separated by {_SEPARATORS[separator]}",
         separator=separator,
         ends_in_mid_line=not text.endswith(("\n", "\r")),
@@ -112,6 +121,11 @@ def _refuse_other_formats(name: str, text: str) -> None:
 
 def _fit(sample: str, separator: str, header_score: HeaderScore) -> tuple[int, int]:
     """How many headers are recognised with this separator, then how many rows are equally long."""
+    # Spaces separate cells only in a file where nothing else could.
+    if separator not in sample or (
+        separator == " " and 2 * sum(map(sample.count, "\t;|,")) > sample.count("\n")
+    ):
+        return 0, 0
     try:
         rows = [
             [clean_text(cell) for cell in row] for row in islice(_reader(sample, separator), MAX_TITLE_ROWS)
@@ -119,9 +133,27 @@ def _fit(sample: str, separator: str, header_score: HeaderScore) -> tuple[int, i
     except csv.Error:
         return 0, 0
     widths = Counter(len(row) for row in rows if len(row) > 1)
-    if separator == " " and any(other in sample.strip().rpartition("\n")[2] for other in "\t;|,"):
-        return 0, 0
     return max(map(header_score, rows), default=0), max(widths.values(), default=0)
+
+
+def _read_regular(name: str, text: str, separator: str) -> tuple[NDArray[np.int32], list[str]] | None:
+    """The cells, several times faster, if every line is one row and all rows are equally long."""
+    if separator == " " or f'{separator} "' in text or text.startswith(" "):
+        return None
+    width = len(next(_reader(text[:_SAMPLE_SIZE], separator), []))
+    lines = text.count("\n") + (not text.endswith("\n"))
+    limits.check_shape(name, lines, width)
+    headers = list(map(str, range(width)))
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(text.encode()),
+            arrow_csv.ReadOptions(column_names=headers, use_threads=False),
+            arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False, newlines_in_values=True),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(headers, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return encode_columns(table, str) if width and table.num_rows == lines else None
 
 
 def _reader(text: str, separator: str) -> "csv._reader":  # type: ignore[name-defined]
@@ -142,6 +174,9 @@ def _records(name: str, text: str, separator: str, last_lines: list[int]) -> Ite
             f"{name}, row {last_lines[-1] + 1}: a quotation mark is not closed, or a cell is far too long. "
             "Mend that row."
         ) from None
+
+
+def _refuse_open_quote(name: str, text: str, separator: str) -> None:
     last_line = text[max(text.rfind("\n"), text.rfind("\r")) + 1 :]
     if re.search(rf'(^|{re.escape(separator)})"[^"]*$', last_line) and last_line.count('"') % 2:
         raise BondfactorError(f"{name} is cut off inside a quoted cell of its last row. Copy it again.")

@@ -3,11 +3,13 @@
 import unicodedata
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import count
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from pipeline.arrays import Integers
@@ -27,7 +29,7 @@ _PLAIN_SPELLINGS = (
 
 @dataclass(frozen=True)
 class Grid:
-    """Cells as codes into their distinct texts, so that each text is parsed once. Code 0 is the empty cell."""
+    """Cells as codes into their distinct texts, so that each text is parsed once. Code 0 is empty."""
 
     codes: NDArray[np.int32]
     texts: list[str]
@@ -65,10 +67,26 @@ def encode_rows(name: str, rows: Iterable[Sequence[str]]) -> tuple[NDArray[np.in
     limits.check_shape(name, len(widths), width)
     codes = np.zeros((len(widths), width), dtype=np.int32)
     codes[np.arange(width) < widths[:, None]] = cells
-    return *clean_codes(codes, code_of), widths
+    return *_clean_codes(codes, code_of), widths
 
 
-def clean_codes(codes: NDArray[np.int32], raw_texts: Iterable[str]) -> tuple[NDArray[np.int32], list[str]]:
+def encode_columns(table: pa.Table, as_text: Callable[[Any], str]) -> tuple[NDArray[np.int32], list[str]]:
+    """The codes and texts of an Arrow table. Lists and records count as empty cells."""
+    codes = np.zeros((table.num_rows, max(table.num_columns, 1)), dtype=np.int32)
+    texts = [""]
+    for position, chunks in enumerate(table.columns):
+        if pa.types.is_nested(chunks.type) or pa.types.is_null(chunks.type):
+            continue
+        column = chunks.dictionary_encode().combine_chunks()
+        values = column.dictionary
+        if pa.types.is_float32(values.type):
+            values = values.cast(pa.string()).cast(pa.float64())  # 99.1, not 99.09999847
+        codes[:, position] = column.indices.cast(pa.int64()).fill_null(-len(texts)).to_numpy() + len(texts)
+        texts.extend(map(as_text, values.to_pylist()))
+    return _clean_codes(codes, texts)
+
+
+def _clean_codes(codes: NDArray[np.int32], raw_texts: Iterable[str]) -> tuple[NDArray[np.int32], list[str]]:
     """Codes and texts in which cells that differ only by padding are the same."""
     code_of: defaultdict[str, int] = defaultdict(count(1).__next__, {"": 0})
     cleaned = np.fromiter(map(code_of.__getitem__, map(clean_text, raw_texts)), dtype=np.int32)

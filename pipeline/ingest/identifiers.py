@@ -1,6 +1,7 @@
 """Bond identifiers: undoing what spreadsheets do to them, and telling the issuer's country."""
 
 import re
+from functools import lru_cache
 
 _ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d", re.ASCII)
 _CUSIP = re.compile(r"\d{3}[A-Z0-9]{5}\d", re.ASCII)
@@ -9,6 +10,7 @@ _TREASURY_CUSIP_PREFIX = "912"
 _MAX_LENGTH = 100
 
 
+@lru_cache(maxsize=65536)
 def clean_bond_id(text: str) -> str | None:
     """The identifier, a CUSIP or ISIN in capitals; None if it is missing or beyond repair."""
     if match := _SCIENTIFIC.fullmatch(text):
@@ -21,6 +23,7 @@ def clean_bond_id(text: str) -> str | None:
     return compact if has_standard_shape or issuer_country(compact) else text
 
 
+@lru_cache(maxsize=65536)
 def issuer_country(bond_id: str) -> str | None:
     """The country of a valid ISIN or of a US Treasury's CUSIP."""
     if _ISIN.fullmatch(bond_id):

@@ -2,11 +2,10 @@
 
 import math
 import re
+from difflib import get_close_matches
 
 from pipeline.ingest.headers import words
 from pipeline.ingest.numbers import parse_number
-
-PLAIN_INSTRUMENTS = ("fixed", "bill", "zero")
 
 # The first match wins: an "Index-linked Treasury Gilt" is not a fixed one.
 _WORDS = {
@@ -44,6 +43,10 @@ def instrument_of_type(label: str) -> str | None:
     """The instrument that a cell of a type column stands for."""
     is_fixed = re.search(rf"\b({_FIXED})\b", " ".join(words(label)))
     return instrument_in_name(re.sub(r"(?i)non.?callable", "", label)) or ("fixed" if is_fixed else None)
+
+
+def is_near_an_instrument(label: str) -> bool:
+    return bool(get_close_matches(label.lower(), _WORDS, cutoff=0.8))
 
 
 def coupon_in_name(name: str) -> float:

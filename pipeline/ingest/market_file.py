@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 _DATE = "datetime64[s]"
@@ -39,14 +41,25 @@ COLUMNS = {
 }
 
 
+@cache
+def _empty_frame(kind: str) -> pd.DataFrame:
+    return typed_frame(kind, {})
+
+
 def typed_frame(kind: str, values: Mapping[str, Any] | pd.DataFrame) -> pd.DataFrame:
     """A frame with exactly the columns and types of its kind; columns that `values` lacks are missing."""
-    row_numbers = pd.Series(values.get("row_number", []), dtype="int64")
-    columns = {
-        name: pd.Series(values.get(name), index=row_numbers.index, dtype=dtype)
-        for name, dtype in COLUMNS[kind].items()
-    }
-    return pd.DataFrame({"row_number": row_numbers, **columns}).reset_index(drop=True)
+    row_numbers = np.asarray(values.get("row_number", []), dtype=np.int64)
+    columns = {"row_number": row_numbers}
+    for name, dtype in COLUMNS[kind].items():
+        given = values.get(name)
+        if dtype == "str":
+            texts = [None] * len(row_numbers) if given is None else np.asarray(given, dtype=object)
+            columns[name] = pd.array(texts, dtype="str")
+        elif given is None:
+            columns[name] = np.full(len(row_numbers), np.array(None, dtype=dtype))
+        else:
+            columns[name] = np.asarray(given).astype(dtype)
+    return pd.DataFrame(columns)
 
 
 @dataclass(frozen=True)
@@ -54,13 +67,13 @@ class MarketFile:
     """A file's rows by what they hold. Every data row is either rejected or in one of the other frames."""
 
     layout: str
-    quotes: pd.DataFrame = field(default_factory=lambda: typed_frame("quotes", {}))
-    rates: pd.DataFrame = field(default_factory=lambda: typed_frame("rates", {}))
-    terms: pd.DataFrame = field(default_factory=lambda: typed_frame("terms", {}))
+    quotes: pd.DataFrame = field(default_factory=lambda: _empty_frame("quotes").copy())
+    rates: pd.DataFrame = field(default_factory=lambda: _empty_frame("rates").copy())
+    terms: pd.DataFrame = field(default_factory=lambda: _empty_frame("terms").copy())
     """One row a bond."""
-    amounts: pd.DataFrame = field(default_factory=lambda: typed_frame("amounts", {}))
+    amounts: pd.DataFrame = field(default_factory=lambda: _empty_frame("amounts").copy())
     """Each row has an increment (`amount_issued`) or a level (`amount_outstanding`)."""
-    record_dates: pd.DataFrame = field(default_factory=lambda: typed_frame("record_dates", {}))
-    rejected: pd.DataFrame = field(default_factory=lambda: typed_frame("rejected", {}))
+    record_dates: pd.DataFrame = field(default_factory=lambda: _empty_frame("record_dates").copy())
+    rejected: pd.DataFrame = field(default_factory=lambda: _empty_frame("rejected").copy())
     notes: list[str] = field(default_factory=list)
     """What was assumed or left out in reading."""

@@ -40,4 +40,3 @@ class Reason(StrEnum):
     MISSING_TERMS = "missing_terms"
     MATURED = "matured"
     WHEN_ISSUED = "when_issued"
-    IMPLAUSIBLE_YIELD = "implausible_yield"

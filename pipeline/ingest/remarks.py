@@ -1,6 +1,7 @@
 """Rows under the header that are not data: section headings, units, totals and footnotes."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,7 +16,7 @@ _FOOTNOTE = re.compile(
 )
 _SPREADSHEET_ERROR = re.compile(r"#(n/a|ref!|value!|name\?|div/0!|num!|null!|#+$)", re.I)
 _PROSE = re.compile(r"[^\W\d]{2,}\W+[^\W\d]{2,}")
-_VALUE = re.compile(r"[^\s]*\d[^\s]*|[-+(]?\d[\d .,']*\W*")
+_VALUE = re.compile(r"[^\s\d]*\d\S*|[-+(]?\d[\d .,']*\W*")
 _ONLY_PUNCTUATION = re.compile(r"[-=_+|%* :]+")
 
 
@@ -23,16 +24,19 @@ def find_remarks(grid: Grid, rows: Integers) -> Booleans:
     """Which of these rows are remarks. A row that could be damaged data is not: it has to be reported."""
     codes = grid.codes[rows]
     first_cells = codes[np.arange(len(rows)), (codes != 0).argmax(axis=1)]
-    suspect_codes = [code for code in np.unique(first_cells) if _may_open_remark(grid.texts[code])]
+    is_suspect = ~_fits(grid, first_cells, _VALUE.fullmatch)
+    if codes.shape[1] > 1:
+        is_suspect[is_suspect] = ~_fits(grid, codes[is_suspect, 1], _VALUE.fullmatch)
+    is_suspect |= _fits(grid, first_cells, lambda text: _TOTAL.match(text) or _FOOTNOTE.match(text))
     is_remark = np.zeros(len(rows), dtype=bool)
-    for position in np.flatnonzero(np.isin(first_cells, suspect_codes)):
+    for position in np.flatnonzero(is_suspect):
         cells = [grid.texts[code] for code in codes[position].tolist() if code]
         is_remark[position] = _is_remark(cells, codes.shape[1])
     return is_remark
 
 
-def _may_open_remark(text: str) -> bool:
-    return not _VALUE.fullmatch(text) or bool(_FOOTNOTE.match(text))
+def _fits(grid: Grid, cells: np.ndarray, test: Callable[[str], object]) -> Booleans:
+    return np.isin(cells, [code for code in np.unique(cells).tolist() if test(grid.texts[code])])
 
 
 def _is_remark(cells: list[str], width: int) -> bool:

@@ -29,7 +29,7 @@ class Rows:
         self.reject(
             table.is_malformed,
             Reason.MALFORMED_ROW,
-            "its cells do not line up with the header; put quotation marks around a cell that holds the separator",
+            "its cells do not line up with the header (a cell that holds the separator needs quotation marks)",
         )
 
     def __getitem__(self, name: str) -> NDArray[Any]:

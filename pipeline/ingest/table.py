@@ -58,6 +58,7 @@ class Table:
     title: str
     notes: list[str]
     used_headers: dict[str, str] = field(default_factory=dict)
+    used_publisher_headers: set[str] = field(default_factory=set)
     _columns: dict[int, Column] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -66,6 +67,11 @@ class Table:
     @cached_property
     def row_numbers(self) -> Integers:
         return self.grid.row_numbers[self.rows]
+
+    @property
+    def listed_headers(self) -> str:
+        named = [f'"{header[:40]}"' for header in self.headers if header]
+        return ", ".join(named[:20]) + (", ..." if len(named) > 20 else "")
 
     def column_at(self, position: int) -> Column:
         if position not in self._columns:
@@ -97,6 +103,14 @@ class Table:
         self.used_headers[field_name] = self.headers[positions[0]]
         return self.column_at(positions[0])
 
+    def column_headed(self, *headers: str) -> Column | None:
+        """A publisher's own column, which is no field."""
+        positions = next(filter(None, map(self._positions_of, headers)), None)
+        if positions is None:
+            return None
+        self.used_publisher_headers.add(self.headers[positions[0]])
+        return self.column_at(positions[0])
+
     def require(self, field_name: str, *publisher_headers: str) -> Column:
         column = self.column(field_name, *publisher_headers)
         if column is None:
@@ -104,10 +118,10 @@ class Table:
         return column
 
     def missing_column(self, field_name: str) -> BondfactorError:
-        found = ", ".join(header[:40] for header in self.headers[:20] if header)
         return self.error(
-            f"no column for {field_name} among: {found}. Rename the column, or name it in the market's "
-            f'settings: columns = {{ {field_name} = "your header" }}.'
+            f"no column for {field_name} among {self.listed_headers}. Rename the column, or name it in the "
+            "market's settings: "
+            f'columns = {{ {field_name} = "your header" }}.'
         )
 
     def error(self, message: str, row: int | np.integer | None = None) -> BondfactorError:

@@ -20,6 +20,7 @@ from pipeline.ingest.workbooks import PARQUET_SIGNATURE, WORKBOOK_SIGNATURES, re
 
 ImpliedHeaders = Callable[[list[str]], list[str] | None]
 BARE_NUMBER = re.compile(r"\d+([.,]\d+)?")
+_NUMERIC_DATE = re.compile(r"\d+[-/.]\d+[-/.]\d")
 
 
 def read_table(
@@ -66,7 +67,9 @@ def read_table(
 
 def _header_score(row: list[str], own_headers: frozenset[str]) -> int:
     """How many different headers are recognised in a row."""
-    labels = [cell for cell in row if 0 < len(cell) < 200 and not cell.isdecimal()]
+    if len(row) < 2 or any(map(_NUMERIC_DATE.match, row)):
+        return 0
+    labels = [cell for cell in row if 0 < len(cell) < 200 and not BARE_NUMBER.fullmatch(cell)]
     known = {header_key(cell) for cell in labels if is_known(cell) or squeeze(cell) in own_headers}
     tenors = {tenor for cell in labels if (tenor := parse_tenor(cell))}
     first = next(filter(None, row), "")
@@ -125,7 +128,7 @@ def _is_malformed(grid: Grid, rows: Integers, headers: list[str], width: int) ->
     widths = grid.widths[rows]
     is_long = (widths > width) & grid.codes[rows, named:].any(axis=1)
     writes_empty_cells = ((widths >= named) & (grid.codes[rows, named - 1] == 0)).any()
-    return is_long | ((widths < named) & writes_empty_cells)
+    return is_long | ((widths < named) & (writes_empty_cells or grid.separator == " "))
 
 
 def _refuse_cut_off(table: Table, width: int) -> None:

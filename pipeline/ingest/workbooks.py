@@ -7,10 +7,11 @@ from datetime import date
 from decimal import Decimal
 
 import numpy as np
+import pyarrow as pa
 
 from pipeline.errors import BondfactorError
 from pipeline.ingest import limits
-from pipeline.ingest.grid import Grid, clean_codes, encode_rows
+from pipeline.ingest.grid import Grid, clean_text, encode_columns, encode_rows
 from pipeline.ingest.unpacking import ARCHIVE_ERRORS, ZIP_SIGNATURE, damaged
 
 WORKBOOK_SIGNATURES = (ZIP_SIGNATURE, b"\xd0\xcf\x11\xe0")
@@ -57,7 +58,6 @@ def _check_extent(name: str, content: bytes) -> None:
 
 def read_parquet(name: str, content: bytes) -> Grid:
     """A Parquet file, its column names as row 0 so that the data's rows count from 1."""
-    import pyarrow as pa
     import pyarrow.parquet as pq
 
     try:
@@ -68,33 +68,21 @@ def read_parquet(name: str, content: bytes) -> Grid:
         limits.check_unpacked_size(name, sum(group.total_byte_size for group in groups))
         # Kept as dictionaries, repeated strings take no more room than they do in the file.
         table = pq.ParquetFile(io.BytesIO(content), read_dictionary=file.schema_arrow.names).read()
-        codes = np.zeros((table.num_rows + 1, max(table.num_columns, 1)), dtype=np.int32)
-        texts = [""]
-        for position, (header, chunks) in enumerate(zip(table.column_names, table.columns, strict=True)):
-            codes[0, position] = len(texts)
-            texts.append(header)
-            if pa.types.is_nested(chunks.type) or pa.types.is_null(chunks.type):
-                continue
-            column = chunks.combine_chunks().dictionary_encode()
-            values = column.dictionary
-            if pa.types.is_float32(values.type):
-                values = values.cast(pa.string()).cast(pa.float64())  # 99.1, not 99.09999847
-            indices = column.indices.cast(pa.int64()).fill_null(-len(texts))
-            codes[1:, position] = indices.to_numpy() + len(texts)
-            texts.extend(map(cell_text, values.to_pylist()))
+        body, texts = encode_columns(table, cell_text)
     except BondfactorError:
         raise
-    except (pa.ArrowException, OSError, ValueError) as error:
+    except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
         raise damaged(name, error) from None
-    widths = np.full(len(codes), codes.shape[1])
-    return Grid(*clean_codes(codes, texts), np.arange(len(codes)), widths, "Parquet")
+    headers = [clean_text(header) for header in table.column_names] or [""]
+    codes = np.vstack([len(texts) + np.arange(len(headers), dtype=np.int32), body])
+    return Grid(codes, texts + headers, np.arange(len(codes)), np.full(len(codes), len(headers)), "Parquet")
 
 
 def cell_text(value: object) -> str:
     """A typed cell as text that reads back exactly, whatever the decimal mark of the text cells around it."""
     if isinstance(value, str):
         return value
-    if isinstance(value, float | Decimal):
+    if isinstance(value, (float, Decimal)):
         text = repr(float(value)).removesuffix(".0")
         return text + "0" if text[-4:-3] == "." and "e" not in text else text  # 1.234 could be a thousand
     if isinstance(value, date):

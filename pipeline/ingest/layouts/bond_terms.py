@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from pipeline.arrays import Booleans
+from pipeline.bonds.terms import PLAIN_INSTRUMENTS
+from pipeline.errors import BondfactorError
 from pipeline.ingest.date_columns import years_of
 from pipeline.ingest.identifiers import clean_bond_id, issuer_country
 from pipeline.ingest.instruments import (
-    PLAIN_INSTRUMENTS,
     coupon_in_name,
     instrument_in_name,
     instrument_of_type,
+    is_near_an_instrument,
     parse_frequency,
 )
 from pipeline.ingest.numbers import parse_number
@@ -25,6 +27,17 @@ from pipeline.ingest.table import Table
 MAX_COUPON_PCT = 40.0
 # A two-digit maturity may lie this far before its row's date, so that a stale row is seen to have matured.
 _STALE_YEARS = 10
+
+
+class MixedIssuersError(BondfactorError):
+    """A file of several countries' bonds, given to a market that does not say which it wants."""
+
+    def __init__(self, name: str, countries: list[str]) -> None:
+        super().__init__(
+            f"{name}: it mixes the bonds of {', '.join(countries)}, which cannot share a curve. "
+            f'Choose one for the market: issuer_country = "{countries[0]}".'
+        )
+        self.countries = countries
 
 
 def check_country(table: Table, country: str, what: str) -> None:
@@ -44,10 +57,7 @@ def read_identity(rows: Rows) -> None:
     is_national = (countries != "") & (countries != "XS")  # XS is an international depository, not a country
     found = [str(country) for country, _ in Counter(countries[is_national].tolist()).most_common()]
     if expected is None and len(found) > 1:
-        raise table.error(
-            f"it mixes the bonds of {', '.join(found)}, which cannot share a curve. "
-            f'Choose one for the market: issuer_country = "{found[0]}".'
-        )
+        raise MixedIssuersError(table.name, found)
     if expected is not None:
         is_foreign = is_national & (countries != expected)
         if found and expected not in found and is_foreign.mean() > 0.5:
@@ -60,10 +70,12 @@ def read_instruments(rows: Rows) -> None:
     table = rows.table
     types, names = table.column("instrument"), table.column("name")
     instruments = types.map(instrument_of_type) if types else np.full(len(table), None, dtype=object)
-    if types and (unknown := [text for text in types.values if text and not instrument_of_type(text)]):
-        table.note(
-            f'Values of "{types.header}" that name no instrument were ignored: {", ".join(unknown[:5])}.'
-        )
+    if types and (unknown := {text for text in types.values if text and not instrument_of_type(text)}):
+        examples = ", ".join(sorted(unknown)[:5])
+        table.note(f'Values of "{types.header}" that name no instrument were ignored: {examples}.')
+        # Ignoring "flaoter" would price the bond as a fixed one.
+        is_misspelt = types.map(lambda text: text in unknown and is_near_an_instrument(text), bool)
+        rows.reject_cells(is_misspelt, types, Reason.BAD_TERMS, "seems to be a misspelt instrument")
     if names:
         by_name = names.map(instrument_in_name)
         instruments = np.where(pd.notna(by_name) & is_fixed_or_unknown(instruments), by_name, instruments)

@@ -29,7 +29,7 @@ def read_quote_rows(
     read_instruments: Callable[[Rows], None] = bond_terms.read_instruments,
 ) -> Rows:
     rows = Rows(table)
-    _read_quote_dates(rows, as_of_date)
+    read_quote_dates(rows, as_of_date)
     bond_terms.read_identity(rows)
     read_instruments(rows)
     bond_terms.reject_other_instruments(rows)
@@ -41,7 +41,7 @@ def read_quote_rows(
     return rows
 
 
-def _read_quote_dates(rows: Rows, as_of_date: date | None) -> None:
+def read_quote_dates(rows: Rows, as_of_date: date | None) -> None:
     table = rows.table
     if column := table.column("date"):
         rows.read_quote_dates(column)
@@ -54,7 +54,6 @@ def _read_quote_dates(rows: Rows, as_of_date: date | None) -> None:
             "it has no date column, and no date in its name. Give the day with --date, put it in the name "
             '(prices_2024-01-31.csv), or name the column for the market: columns = { date = "your header" }.'
         )
-    table.note(
-        f"The file has no date column; its quotes are for {day}, {'as given' if as_of_date else 'by its name'}."
-    )
+    source = "as given" if as_of_date else "by its name"
+    table.note(f"The file has no date column; its quotes are for {day}, {source}.")
     rows["as_of_date"] = np.full(len(table), day, dtype="datetime64[D]")

@@ -1,0 +1,68 @@
+"""How a file would be read, for a person to check before anything is stored."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import pandas as pd
+
+from pipeline.ingest import books
+from pipeline.ingest.layouts import fedinvest, rate_table, tradeweb
+from pipeline.ingest.layouts.bond_terms import MixedIssuersError
+from pipeline.ingest.market_file import COLUMNS, typed_frame
+from pipeline.ingest.market_files import find_layout, read_market_table
+from pipeline.ingest.options import ReadOptions
+from pipeline.ingest.table import Table
+from pipeline.ingest.tables import read_table
+
+
+@dataclass(frozen=True)
+class Inspection:
+    layout: str
+    file_format: str
+    data_rows: int
+    used_headers: dict[str, str]
+    """The header taken for each field."""
+    unused_headers: list[str]
+    accepted: dict[str, pd.DataFrame]
+    """The frames that have rows, by what they hold."""
+    rejected: pd.DataFrame
+    notes: list[str]
+
+
+def inspect_file(
+    name: str, content: bytes, options: ReadOptions | None = None, as_of_date: date | None = None
+) -> Inspection:
+    """Read market data, liabilities or holdings. Without options, the file gets a market that suits it."""
+    table = read_table(name, content, options or ReadOptions(), fedinvest.implied_headers)
+    layout = find_layout(table)
+    if layout is None and books.holds_holdings(table):
+        return _inspection(table, "holdings", {"holdings": books.holdings_in(table)})
+    if layout is None and (books.holds_liabilities(table) or table.has("years")):
+        return _inspection(table, "liabilities", {"liabilities": books.liabilities_in(table)})
+    if options is None and layout is rate_table:
+        table.options = ReadOptions.model_validate({"quotes": rate_table.stated_kind(table) or "par_yields"})
+    try:
+        file = read_market_table(table, as_of_date)
+    except MixedIssuersError as error:
+        if options is not None:
+            raise
+        country = "GB" if layout is tradeweb else error.countries[0]
+        table.options = ReadOptions(issuer_country=country)
+        table.note(f'The file mixes issuers. It is shown as for a market with issuer_country = "{country}".')
+        file = read_market_table(table, as_of_date)
+    frames = {kind: getattr(file, kind) for kind in COLUMNS if kind != "rejected"}
+    return replace(_inspection(table, file.layout, frames), rejected=file.rejected)
+
+
+def _inspection(table: Table, layout: str, frames: dict[str, pd.DataFrame]) -> Inspection:
+    used = {*table.used_headers.values(), *table.used_publisher_headers}
+    return Inspection(
+        layout=layout,
+        file_format=table.grid.description,
+        data_rows=len(table),
+        used_headers=table.used_headers,
+        unused_headers=[header for header in table.headers if header and header not in used],
+        accepted={kind: frame for kind, frame in frames.items() if len(frame)},
+        rejected=typed_frame("rejected", {}),
+        notes=table.notes,
+    )

@@ -1,0 +1,36 @@
+"""The UK Debt Management Office's gilt reference prices. The coupon and the kind are only in the name."""
+
+import re
+from datetime import date
+
+import numpy as np
+
+from pipeline.ingest.instruments import instrument_in_name
+from pipeline.ingest.layouts.bond_terms import check_country
+from pipeline.ingest.layouts.quote_table import read_quote_rows
+from pipeline.ingest.market_file import MarketFile
+from pipeline.ingest.reasons import Reason
+from pipeline.ingest.rows import Rows
+from pipeline.ingest.table import Table
+
+
+def matches(table: Table) -> bool:
+    return table.has_headers("Gilt Name", "ISIN Code", "Redemption Date") and table.has("clean_price")
+
+
+def read(table: Table, as_of_date: date | None) -> MarketFile:
+    check_country(table, "GB", "gilt prices")
+    rows = read_quote_rows(table, as_of_date, read_gilt_instruments)
+    is_placeholder = (rows["yield_pct"] == 0) & (rows["clean_price"] == 100)
+    rows.reject(
+        is_placeholder, Reason.NO_PRICE, "100 at a yield of 0 is a placeholder just before redemption"
+    )
+    return rows.result("DMO gilt prices", quotes=rows.frame("quotes"))
+
+
+def read_gilt_instruments(rows: Rows) -> None:
+    names = rows.table.require("name")
+    instruments = names.map(lambda name: instrument_in_name(name) or "fixed")
+    # "7 3/4% Treasury Loan 2012-2015" could be redeemed at any time between its two years.
+    is_double_dated = names.map(lambda name: bool(re.search(r"\d{4} ?[-/] ?\d{2,4}\b", name)), bool)
+    rows["instrument"] = np.where(is_double_dated & (instruments == "fixed"), "callable", instruments)
