@@ -1,6 +1,7 @@
 """Every curve of each day in a batch. What cannot be fitted is recorded, and stops nothing else."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -56,7 +57,7 @@ def fit_days(
     """
     offsets = offsets_from_counts(counts)
     start_day = _from_rates if are_rates else _from_prices
-    days = [start_day(bonds.slice(*ends), options) for ends in zip(offsets, offsets[1:], strict=False)]
+    days = [start_day(bonds.slice(*ends), options) for ends in pairwise(offsets)]
     if not days:
         return []
 

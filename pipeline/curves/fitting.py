@@ -79,7 +79,7 @@ def fit_curve_to_rates(
     method: CurveMethod | None = None,
     options: CurveOptions | None = None,
 ) -> Curve:
-    """The curve of one day's par yields or zero rates, in percent. Tenors (years) with no rate are skipped."""
+    """The curve of one day's par yields or zero rates, in percent. A tenor with no rate is skipped."""
     tenors, rates_pct = (np.array(values, dtype=float, ndmin=1) for values in (tenors, rates_pct))
     if kind not in ("par_yields", "zero_rates"):
         raise BondfactorError(f'kind must be "par_yields" or "zero_rates", not "{kind}".')

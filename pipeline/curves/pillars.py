@@ -5,8 +5,7 @@ import numpy as np
 from pipeline.arrays import Floats, Integers
 
 TARGET_MATURITIES = np.array(
-    [1 / 12, 0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 17.5, 20, 22.5, 25, 27.5, 30]
-    + [*range(35, 101, 5)]
+    [1 / 12, 0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, *range(3, 11), 12, *np.arange(15, 30, 2.5), *range(30, 101, 5)]
 )
 _BOUNDARIES = (TARGET_MATURITIES[1:] + TARGET_MATURITIES[:-1]) / 2
 _MAX_UNTHINNED = 24

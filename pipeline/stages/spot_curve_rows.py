@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,26 +13,24 @@ from pipeline.curves.grid import is_near_a_maturity, rate_table
 from pipeline.curves.methods import curve_to_json
 from pipeline.curves.shape import curve_shape
 from pipeline.settings.model import MarketSettings
+from pipeline.stages.day_blocks import Block, frame_of_blocks
 from pipeline.stages.stage import Rows
 from pipeline.warehouse.tables.spot_curves import curve_exclusions, curve_fits, curve_pillars, spot_curves
 
-# Columns of equal length, or single values that hold for all of those rows.
-_Block = dict[str, Any]
-
 
 def curve_rows(days: Mapping[date, DayCurves], settings: MarketSettings) -> Rows:
-    """The rows of all four tables. A frame for each day would cost more than fitting its curves."""
-    blocks: dict[Table, list[_Block]] = {spot_curves: [], curve_pillars: [], curve_exclusions: []}
+    """The rows of all four tables."""
+    blocks: dict[Table, list[Block]] = {spot_curves: [], curve_pillars: [], curve_exclusions: []}
     fits = []
     for as_of_date, day in days.items():
         key = {"as_of_date": np.datetime64(as_of_date, "s")}
         for table, block in _day_blocks(day, settings):
             (fits if table is curve_fits else blocks[table]).append(key | block)
-    frames = {table: _frame(parts) for table, parts in blocks.items()}
+    frames = {table: frame_of_blocks(parts) for table, parts in blocks.items()}
     return frames | {curve_fits: pd.DataFrame(fits, columns=curve_fits.c.keys())}
 
 
-def _day_blocks(day: DayCurves, settings: MarketSettings) -> Iterator[tuple[Table, _Block]]:
+def _day_blocks(day: DayCurves, settings: MarketSettings) -> Iterator[tuple[Table, Block]]:
     bonds, used = day.bonds, day.used
     for method, message in day.failures.items():
         failure = {"method": method, "is_primary": False, "status": "failed", "message": message}
@@ -82,17 +79,3 @@ def _day_blocks(day: DayCurves, settings: MarketSettings) -> Iterator[tuple[Tabl
             "yield_error_bp": primary_errors_bp[out],
         }
         yield curve_exclusions, exclusions
-
-
-def _frame(blocks: list[_Block]) -> pd.DataFrame:
-    if not blocks:
-        return pd.DataFrame()
-    arrays = [name for name, value in blocks[0].items() if isinstance(value, np.ndarray)]
-    lengths = [len(block[arrays[0]]) for block in blocks]
-    values = {name: [block[name] for block in blocks] for name in blocks[0]}
-    return pd.DataFrame(
-        {
-            name: np.concatenate(parts) if name in arrays else np.repeat(parts, lengths)
-            for name, parts in values.items()
-        }
-    )

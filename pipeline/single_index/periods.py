@@ -1,0 +1,80 @@
+"""Past holding periods, from one month's last quoted day to a later month's."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from pipeline.arrays import DAYS_A_YEAR, Floats
+from pipeline.market_day import MarketDay, holding_returns
+from pipeline.single_index.exposures import Exposures, bond_columns, has_years_to_run, measured_exposures
+from pipeline.single_index.options import SingleIndexOptions
+
+_DAYS_A_MONTH = 365.25 / 12
+# A month whose quotes stop early would give one short period and one long one.
+_LENGTH_SLACK_DAYS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """The bonds at a period's start, over its actual length, and what then happened to them."""
+
+    bond_ids: np.ndarray
+    exposures: Exposures
+    returns: Floats
+    end_mispricings: Floats
+    """NaN for a synthetic bond, which has no price of its own at the end."""
+
+    @property
+    def market_return(self) -> float:
+        """R_m = Σ X_i R_i."""
+        return float(np.sum(self.exposures.market_weights * self.returns))
+
+
+def month_number(day: date) -> int:
+    return 12 * day.year + day.month
+
+
+def last_days_by_month(days: Iterable[date]) -> dict[int, date]:
+    """Each month's last day among these, by `month_number`."""
+    return {month_number(day): day for day in sorted(days)}
+
+
+def past_spans(
+    month: int, last_days: Mapping[int, date], options: SingleIndexOptions
+) -> list[tuple[date, date]]:
+    """First and last day of the newest periods that ended before this month, oldest first."""
+    step, spans = options.horizon_months, []
+    for end_month in range(month - 1, min(last_days, default=month), -step):
+        start, end = last_days.get(end_month - step), last_days.get(end_month)
+        if start and end and abs((end - start).days - step * _DAYS_A_MONTH) <= _LENGTH_SLACK_DAYS:
+            spans.append((start, end))
+            if len(spans) == options.periods:
+                break
+    return spans[::-1]
+
+
+def realised_period(start: MarketDay, end: MarketDay, options: SingleIndexOptions) -> Period | None:
+    """The period between two days; None if no bond qualifies.
+
+    A real bond that is not quoted at the end is left out: the curve's value for it would count its
+    mispricing as closed.
+    """
+    held = holding_returns(start, end)
+    is_synthetic = start.bonds["is_synthetic"].to_numpy(dtype=bool)
+    rows = has_years_to_run(start.bonds, options.min_maturity_years)
+    rows &= (is_synthetic | ~held["is_revalued"].to_numpy()) & (held["end_value"].to_numpy() > 0)
+    if not rows.any():
+        return None
+    bonds = bond_columns(start.bonds, rows)
+    years = (end.settlement_date - start.settlement_date).days / DAYS_A_YEAR
+    at_end = pd.Index(end.bonds["bond_id"]).get_indexer(bonds["bond_id"])
+    end_mispricings = end.bonds["model_dirty_price"].to_numpy() / end.bonds["dirty_price"].to_numpy() - 1
+    return Period(
+        bonds["bond_id"],
+        measured_exposures(bonds, start.curve, years),
+        held["total_return"].to_numpy()[rows],
+        np.where(is_synthetic[rows], np.nan, end_mispricings[at_end]),
+    )

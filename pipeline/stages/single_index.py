@@ -1,0 +1,186 @@
+"""Estimate the single-index model every day, from the periods that ended before the day's month."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from pipeline.arrays import BASIS_POINTS
+from pipeline.fingerprints import fingerprint
+from pipeline.single_index.assumptions import check_assumptions
+from pipeline.single_index.exposures import BOND_COLUMNS, bond_columns, has_years_to_run
+from pipeline.single_index.history import History
+from pipeline.single_index.model import (
+    SingleIndexModel,
+    model_from_rate_changes,
+    model_from_returns,
+    needs_rate_changes,
+)
+from pipeline.single_index.periods import month_number
+from pipeline.stages.context import Context
+from pipeline.stages.day_blocks import Block, frame_of_blocks
+from pipeline.stages.days import day_fingerprints
+from pipeline.stages.market_days import day_ranges, load_market_days
+from pipeline.stages.single_index_history import PastPeriods
+from pipeline.stages.stage import Check, Rows, Stage
+from pipeline.stages.stored_curves import load_primary_curves
+from pipeline.stages.stored_models import model_fingerprints, models_for_days
+from pipeline.warehouse.tables.bond_analytics import bond_analytics
+from pipeline.warehouse.tables.single_index import market_parameters, residual_variances, single_index_tests
+
+_MAX_MISPRICING_GAIN_PCT = 5.0
+
+
+def _wanted(context: Context) -> dict[date, str]:
+    options, past, models = context.settings.single_index, PastPeriods(context), model_fingerprints(context)
+    spans = {month: past.spans(month) for month in set(map(month_number, past.days))}
+    histories = {month: past.inputs(of_month) for month, of_month in spans.items()}
+    wanted = {}
+    for day, bonds in past.days.items():
+        month = month_number(day)
+        if needs_rate_changes(len(spans[month]), options):
+            if day in models:
+                wanted[day] = fingerprint(bonds, histories[month], models[day])
+        elif len(spans[month]) >= options.min_periods:
+            wanted[day] = fingerprint(bonds, histories[month])
+    return wanted
+
+
+def _compute(context: Context, days: list[date]) -> Rows:
+    options, past = context.settings.single_index, PastPeriods(context)
+    histories = past.histories(set(map(month_number, days)))
+    by_rates = {month for month in histories if needs_rate_changes(len(past.spans(month)), options)}
+    fitted = [
+        *_by_rate_changes(context, [day for day in days if month_number(day) in by_rates], histories),
+        *_by_returns(context, [day for day in days if month_number(day) not in by_rates], histories),
+    ]
+    tests = {month: check_assumptions(history, options.min_periods) for month, history in histories.items()}
+    markets, bonds, test_rows = [], [], []
+    for day, model, rate_model_id in fitted:
+        key = {"as_of_date": np.datetime64(day, "s")}
+        markets.append(key | _market_row(model) | {"rate_model_id": rate_model_id})
+        bonds.append(key | _bond_rows(model))
+        test_rows += [
+            key | vars(test) | {"failing_pct": 100 * test.failing_share, "holds": test.holds}
+            for test in tests[month_number(day)]
+        ]
+    return {
+        residual_variances: frame_of_blocks(bonds),
+        market_parameters: pd.DataFrame(markets),
+        single_index_tests: pd.DataFrame(test_rows),
+    }
+
+
+def _by_returns(
+    context: Context, days: list[date], histories: dict[int, History]
+) -> Iterator[tuple[date, SingleIndexModel, str | None]]:
+    options = context.settings.single_index
+    # A period in which no bond had long enough to run is found only now, and may leave too few.
+    days = [day for day in days if len(histories[month_number(day)].periods) >= options.min_periods]
+    frame = context.read(bond_analytics, days, columns=["as_of_date", *BOND_COLUMNS])
+    frame = frame[has_years_to_run(frame, options.min_maturity_years)]
+    columns, curves = bond_columns(frame, np.s_[:]), load_primary_curves(context, days)
+    for day, start, stop in day_ranges(frame):
+        bonds = bond_columns(columns, np.s_[start:stop])
+        yield day, model_from_returns(bonds, curves[day], histories[month_number(day)], options), None
+
+
+def _by_rate_changes(
+    context: Context, days: list[date], histories: dict[int, History]
+) -> Iterator[tuple[date, SingleIndexModel, str | None]]:
+    if not days:
+        return
+    options, factor_models = context.settings.single_index, models_for_days(context, days)
+    for day in load_market_days(context, days):
+        if has_years_to_run(day.bonds, options.min_maturity_years).any():
+            rates, history = factor_models[day.as_of_date], histories[month_number(day.as_of_date)]
+            yield day.as_of_date, model_from_rate_changes(day, rates, history, options), rates.model_id
+
+
+def _market_row(model: SingleIndexModel) -> Block:
+    exposures, market = model.exposures, model.market
+    return {
+        "horizon_years": exposures.horizon_years,
+        "risk_free_return_pct": 100 * exposures.risk_free_return,
+        "mean_return_pct": 100 * market.mean_return,
+        "return_variance": market.return_variance,
+        "market_sensitivity": exposures.market_sensitivity,
+        "observations": market.observations,
+        "source": market.source,
+        "mean_rate_change_bp": BASIS_POINTS * market.mean_rate_change,
+        "rate_change_variance": market.rate_change_variance,
+        "weighting": exposures.weighting,
+        "index_bonds": np.count_nonzero(exposures.market_weights),
+        "convergence_rate": exposures.convergence_rate,
+    }
+
+
+def _bond_rows(model: SingleIndexModel) -> Block:
+    exposures, estimate = model.exposures, model.estimate
+    return {
+        "bond_id": model.bond_ids,
+        "beta": estimate.betas,
+        "anticipated_return_pct": 100 * exposures.anticipated_returns,
+        "expected_return_pct": 100 * estimate.expected_returns,
+        "residual_variance": model.residual_variances,
+        "observations": model.observations,
+        "is_pooled": model.is_pooled,
+        "mispricing_pct": 100 * exposures.mispricings,
+        "market_weight": exposures.market_weights,
+    }
+
+
+def _output_fingerprints(rows: Rows) -> dict[date, str]:
+    """A day with no bond long enough to run has no model, and later stages do not see it."""
+    if rows[market_parameters].empty:
+        return {}
+    bonds = day_fingerprints(
+        rows[residual_variances][
+            ["as_of_date", "bond_id", "beta", "expected_return_pct", "residual_variance"]
+        ]
+    )
+    markets = day_fingerprints(
+        rows[market_parameters][["as_of_date", "horizon_years", "risk_free_return_pct", "return_variance"]]
+    )
+    return {day: fingerprint(market, bonds[day]) for day, market in markets.items()}
+
+
+def _windfalls(context: Context, rows: Rows) -> Iterator[tuple[date, str]]:
+    bonds, markets = rows[residual_variances], rows[market_parameters].set_index("as_of_date")
+    gains = bonds["anticipated_return_pct"] - bonds["as_of_date"].map(markets["risk_free_return_pct"])
+    for bond in bonds[~(gains.abs() <= _MAX_MISPRICING_GAIN_PCT)].itertuples():
+        yield (
+            bond.as_of_date,
+            f"{bond.bond_id} is anticipated to return {bond.anticipated_return_pct:.1f}% because it is far "
+            'from the curve; check its price, or set convergence = "estimated"',
+        )
+
+
+def _metrics(rows: Rows) -> dict[str, pd.Series]:
+    markets = rows[market_parameters].set_index("as_of_date")
+    return {
+        "market_risk_pct": 100 * np.sqrt(markets["return_variance"]),
+        "market_mean_return_pct": markets["mean_return_pct"],
+        "pooled_share": rows[residual_variances].groupby("as_of_date")["is_pooled"].mean(),
+    }
+
+
+STAGE = Stage(
+    name="single_index",
+    description="Market parameters, betas, expected returns and residual variances, and tests of the model.",
+    upstream=("spot_curves", "bond_analytics", "factor_models"),
+    tables=(residual_variances, market_parameters, single_index_tests),
+    wanted=_wanted,
+    compute=_compute,
+    checks=(
+        Check(
+            "anticipated_returns_plausible",
+            "No bond's mispricing adds or takes more than 5% in one horizon, which would sway an optimiser.",
+            _windfalls,
+        ),
+    ),
+    metrics=_metrics,
+    needs="bonds with three years to run, and six months of returns or a factor model",
+    output_fingerprints=_output_fingerprints,
+)
