@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 from pipeline.arrays import Floats
 from pipeline.errors import BondfactorError
 from pipeline.factors.analyzer import rotation_matrix
-from pipeline.factors.iteration import Extraction, extract_factors
+from pipeline.factors.iteration import MAX_ITERATIONS, TOLERANCE, Extraction, extract_factors
 from pipeline.factors.options import Rotation
 from pipeline.factors.shapes import orient_principal, orient_rotation
 from pipeline.factors.standardise import per_deviation, sample_moments, score_weights
@@ -47,8 +47,8 @@ class PrincipalFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin,
         n_components: int | float = 3,
         *,
         rotation: Rotation = "none",
-        tol: float = 1e-9,
-        max_iter: int = 20_000,
+        tol: float = TOLERANCE,
+        max_iter: int = MAX_ITERATIONS,
     ) -> None:
         self.n_components = n_components
         self.rotation = rotation
@@ -86,7 +86,7 @@ class PrincipalFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin,
         return self
 
     def transform(self, X: ArrayLike) -> Floats:
-        """Factor scores F = Z R⁻¹ A Q."""
+        """Factor scores F = Z R⁻¹ A Q, with R steadied as in `score_weights`."""
         check_is_fitted(self)
         sample = validate_data(self, X, dtype=np.float64, reset=False)
         weights = score_weights(self.correlation_, self.components_.T)
@@ -102,7 +102,7 @@ class PrincipalFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin,
         is_share = isinstance(self.n_components, float) and 0 < self.n_components < 1
         if not (is_count or is_share):
             raise BondfactorError(
-                f"n_components is {self.n_components!r}; give a whole number from 1, or a share between 0 and 1."
+                f"n_components is {self.n_components!r}; give a count from 1, or a share between 0 and 1."
             )
         if self.rotation not in get_args(Rotation):
             raise BondfactorError(

@@ -8,6 +8,8 @@ from pipeline.arrays import Booleans, Floats
 
 # A factor with less variance than this is rounding error.
 NEGLIGIBLE_VARIANCE = 1e-9
+TOLERANCE = 1e-9
+MAX_ITERATIONS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +22,9 @@ class Extraction:
     converged: bool
 
 
-def extract_factors(correlation: Floats, factors: int, tolerance: float, max_iterations: int) -> Extraction:
+def extract_factors(
+    correlation: Floats, factors: int, tolerance: float = TOLERANCE, max_iterations: int = MAX_ITERATIONS
+) -> Extraction:
     """Iterate h² → min(1, Σ_f a_f²), with a_f = w_f √λ_f from R with h² on its diagonal, until h² settles.
 
     A row whose communality would pass 1 (a Heywood case) is rescaled to length 1. Factors that the

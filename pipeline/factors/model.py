@@ -140,7 +140,7 @@ class FactorModel:
     def unique_scores(self, inputs: Floats) -> Floats:
         """μ_t = (z_t − Σ_f a_tf F_f)/a_t; NaN at a tenor with no unique variance."""
         remainder = per_deviation(inputs - self.means, self.deviations)
-        remainder = remainder - self.scores(inputs) @ self.principal_loadings.T
+        remainder = remainder - (self.scores(inputs)[..., None, :] * self.principal_loadings).sum(axis=-1)
         has_unique = (self.unique_loadings > 1e-6) & (self.deviations > 0)
         return remainder / np.where(has_unique, self.unique_loadings, np.nan)
 

@@ -11,8 +11,6 @@ BASES: tuple[Basis, ...] = ("principal", "rotated")
 Input = Literal["changes", "levels"]
 Rotation = Literal["varimax", "quartimax", "equamax", "none"]
 
-DEFAULT_TENORS = (1.0, 2.0, 3.0, 4.0, 5.0, 7.0, 10.0, 15.0, 20.0, 25.0, 30.0, 40.0, 50.0)
-
 
 class FactorModelOptions(Options):
     """How the factor model is fitted."""
@@ -28,10 +26,10 @@ class FactorModelOptions(Options):
     rotation: Rotation = Field(
         "varimax", description="The rotation that gives the `rotated` basis; with none it equals `principal`."
     )
-    tenors: tuple[Annotated[float, Field(gt=0, le=100)], ...] = Field(
-        DEFAULT_TENORS,
+    tenors: tuple[Annotated[float, Field(gt=0, le=100)], ...] | None = Field(
+        None,
         min_length=2,
-        description="Candidate tenors in years; each refit uses those that the market covers in its window.",
+        description="Tenors to fit where covered (0.25, 0.5, whole years); by default each refit chooses.",
     )
     window_days: int = Field(500, ge=10, le=10_000, description="How many quoted days a refit looks back.")
     min_observations: int = Field(60, ge=10, description="The fewest usable days that a model is fitted on.")
@@ -50,7 +48,9 @@ class FactorModelOptions(Options):
 
     @field_validator("tenors")
     @classmethod
-    def _sort_tenors(cls, tenors: tuple[float, ...]) -> tuple[float, ...]:
+    def _sort_tenors(cls, tenors: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if tenors is None:
+            return None
         if len(set(tenors)) < len(tenors):
             raise ValueError("a tenor is listed twice")
         return tuple(sorted(tenors))
@@ -62,9 +62,9 @@ class FactorModelOptions(Options):
                 f"min_observations ({self.min_observations}) is more than window_days ({self.window_days}), "
                 "so no model could ever be fitted; lower min_observations"
             )
-        if self.variance_target_pct is None and self.factors >= len(self.tenors):
+        if self.tenors and self.variance_target_pct is None and self.factors >= len(self.tenors):
             raise ValueError(
-                f"{self.factors} factors need more than {len(self.tenors)} tenors; lower factors or add tenors"
+                f"{self.factors} factors need more than {len(self.tenors)} tenors; add some or ask for fewer"
             )
         if (
             self.variance_target_pct is not None

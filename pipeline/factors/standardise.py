@@ -38,5 +38,12 @@ def per_deviation(values: Floats, deviations: Floats) -> Floats:
 
 
 def score_weights(correlation: Floats, loadings: Floats) -> Floats:
-    """W = R⁻¹ A, so that the scores are F = Z W. A singular R is inverted where it has variance."""
-    return np.linalg.pinv(correlation, rtol=SINGULAR_RATIO, hermitian=True) @ loadings
+    """W = (R + δI)⁻¹ A, so that the scores are F = Z W, with δ the least that makes R + δI − AAᵀ ≥ 0.
+
+    δ = 0 is the textbook regression. Smooth curves need more: their R has almost no variance in some
+    directions, the loadings claim a little there, and R⁻¹ then gives scores with variances of 50 and
+    over. With δ no score's variance can pass 1. A singular R is inverted where it has variance.
+    """
+    overstated = max(-np.linalg.eigvalsh(correlation - loadings @ loadings.T)[0], 0.0)
+    lifted = correlation + overstated * np.eye(len(correlation))
+    return np.linalg.pinv(lifted, rtol=SINGULAR_RATIO, hermitian=True) @ loadings

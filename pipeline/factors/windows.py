@@ -1,0 +1,115 @@
+"""The days and tenors that a factor model is fitted on, standardised."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pipeline.arrays import Dates, Floats, Integers
+from pipeline.bonds.calendars import is_business_day
+from pipeline.bonds.conventions import Conventions
+from pipeline.errors import BondfactorError
+from pipeline.factors.iteration import extract_factors
+from pipeline.factors.options import FactorModelOptions, Input
+from pipeline.factors.shapes import misread_factors, orient_principal
+from pipeline.factors.standardise import Moments, sample_moments
+from pipeline.factors.tenors import covered_tenors, shortest_tenors_to_try, usual_tenors
+
+
+class UnusableHistory(BondfactorError):
+    """The curves so far are too few, too short or too still for a factor model."""
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Spot rates and their daily changes (days x tenors), each on the days when every tenor has one."""
+
+    input: Input
+    end: date
+    levels: pd.DataFrame
+    changes: pd.DataFrame
+
+    @property
+    def inputs(self) -> pd.DataFrame:
+        """What the model is fitted on."""
+        return self.changes if self.input == "changes" else self.levels
+
+    @property
+    def start(self) -> date:
+        return self.inputs.index[0].date()
+
+    @property
+    def tenors(self) -> Floats:
+        return self.levels.columns.to_numpy(dtype=float)
+
+    @cached_property
+    def moments(self) -> Moments:
+        return sample_moments(self.inputs.to_numpy())
+
+
+def spot_changes(history: pd.DataFrame, conventions: Conventions, max_gap_days: int = 1) -> pd.DataFrame:
+    """Spot rates less those of the row before; NaN if it is over `max_gap_days` business days back."""
+    changes = history.diff()
+    if len(history) > 1:
+        days = history.index.to_numpy().astype("datetime64[D]")
+        changes.iloc[1 + np.flatnonzero(business_days_between(days, conventions) > max_gap_days)] = np.nan
+    return changes
+
+
+def business_days_between(days: Dates, conventions: Conventions) -> Integers:
+    """For each day after the first, the business days since the day before it in the list."""
+    elapsed = np.cumsum(is_business_day(np.arange(days[0], days[-1] + 1), conventions))
+    return np.diff(elapsed[(days - days[0]).astype(np.int64)])
+
+
+def trailing_window(levels: pd.DataFrame, changes: pd.DataFrame, options: FactorModelOptions) -> Window:
+    """The window that ends on the frames' last day, at those of their tenors that it really covers.
+
+    Money-market rates that are pinned by policy can take a factor for themselves. So unless the tenors
+    are given, the shortest are left out if that makes the factors read as level, slope and curvature.
+    """
+    levels, changes = levels.iloc[-options.window_days :], changes.iloc[-options.window_days :]
+    tenors = levels.columns.to_numpy(dtype=float)
+    # So many levels have one change fewer.
+    fewest = options.min_observations - (options.input == "levels")
+    present = changes.notna().to_numpy()
+    present = present[present.any(axis=1)]
+    if len(present) < fewest:
+        gaps = len(changes) - len(present) > len(present) + 1
+        raise UnusableHistory(
+            f"There are {len(present)} daily changes of the curve, and a factor model needs {fewest}. "
+            + ("Most curves follow a gap; if quotes are not daily, raise max_gap_days. " if gaps else "")
+            + "Add history, or set factor_model.borrow_from to a market that has it."
+        )
+
+    if options.tenors:
+        wanted, starts = np.isin(tenors, options.tenors), [0.0]
+    else:
+        wanted = usual_tenors(tenors, present, options.factors)
+        starts = shortest_tenors_to_try(tenors[wanted], options.factors)
+    usable = []
+    for shortest in starts:
+        kept = covered_tenors(present, wanted & (tenors >= shortest), fewest, options.factors + 1)
+        if kept.sum() < 2:
+            continue
+        frames = (frame.loc[:, kept].dropna() for frame in (levels, changes))
+        window = Window(options.input, levels.index[-1].date(), *frames)
+        if np.count_nonzero(window.moments.deviations) >= 2:
+            if len(starts) == 1 or _reads_as_named(window, options.factors):
+                return window
+            usable.append(window)
+    if not usable:
+        raise UnusableHistory(
+            "The market does not cover two tenors whose rates move. "
+            "Check factor_model.tenors, or set factor_model.borrow_from."
+        )
+    return usable[0]
+
+
+def _reads_as_named(window: Window, factors: int) -> bool:
+    moving = window.moments.deviations > 0
+    correlation = window.moments.correlation[np.ix_(moving, moving)]
+    loadings = extract_factors(correlation, min(factors, len(correlation) - 1)).loadings
+    return not misread_factors(orient_principal(loadings))

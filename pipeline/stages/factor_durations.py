@@ -1,0 +1,156 @@
+"""Every bond's factor durations, and the day's factor scores, under the model in force."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from datetime import date
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+
+from pipeline.arrays import BASIS_POINTS, Floats
+from pipeline.bonds.cash_flows import CashFlows
+from pipeline.bonds.schedules import resolve_bonds
+from pipeline.factors.durations import factor_durations as measure_durations
+from pipeline.factors.model import FactorModel
+from pipeline.factors.options import BASES
+from pipeline.factors.windows import spot_changes
+from pipeline.fingerprints import fingerprint
+from pipeline.stages.context import Context
+from pipeline.stages.market_days import day_ranges, load_priced_bonds
+from pipeline.stages.stage import Check, Rows, Stage
+from pipeline.stages.stored_curves import load_primary_curves, load_spot_history
+from pipeline.stages.stored_models import model_fingerprints, model_owner, models_for_days
+from pipeline.warehouse.tables.factor_durations import (
+    FACTORS_A_BLOCK,
+    factor_durations,
+    factor_scores,
+    model_days,
+    unique_scores,
+)
+
+# Refits are monthly, so a model this old has missed two.
+_STALE_MODEL_DAYS = 95
+
+
+def _wanted(context: Context) -> dict[date, str]:
+    curves, bonds = context.ledger("spot_curves"), context.ledger("bond_analytics")
+    # A score needs the day before's curve.
+    before = dict(zip(list(curves)[1:], curves.items(), strict=False))
+    options = context.settings.factor_model
+    return {
+        day: fingerprint(
+            model, curves[day], bonds[day], before.get(day), options.max_gap_days, options.borrow_from
+        )
+        for day, model in model_fingerprints(context).items()
+        if day in bonds
+    }
+
+
+def _compute(context: Context, days: list[date]) -> Rows:
+    models = models_for_days(context, days)
+    in_force = pd.DataFrame(
+        {
+            "as_of_date": pd.DatetimeIndex(days),
+            "model_id": [models[day].model_id for day in days],
+            "fitted_market": model_owner(context).market,
+            "model_age_days": [(day - models[day].window_end).days for day in days],
+        }
+    )
+    return {
+        factor_durations: _duration_rows(context, models),
+        model_days: in_force,
+        **_score_rows(context, models),
+    }
+
+
+def _duration_rows(context: Context, models: dict[date, FactorModel]) -> pd.DataFrame:
+    bonds, curves = load_priced_bonds(context, models, measures=[]), load_primary_curves(context, models)
+    flows = resolve_bonds(bonds, context.settings.conventions).flows
+    blocks = []
+    for model, of_model in groupby(day_ranges(bonds), key=lambda day_range: models[day_range[0]]):
+        ranges = list(of_model)
+        discounts = np.concatenate([curves[day].discount(flows.slice(*ends).times) for day, *ends in ranges])
+        first, last = ranges[0][1], ranges[-1][2]
+        covered = flows.slice(first, last)
+        keys = bonds[["as_of_date", "bond_id"]].iloc[first:last]
+        blocks += [
+            keys.assign(**columns) for columns in _blocks(covered, covered.value_shares(discounts), model)
+        ]
+    return pd.concat(blocks, ignore_index=True) if blocks else pd.DataFrame()
+
+
+def _blocks(flows: CashFlows, shares: Floats, model: FactorModel) -> list[dict[str, Floats | int]]:
+    blocks: list[dict[str, Floats | int]] = [
+        {"block": block} for block in range(-(-model.factors // FACTORS_A_BLOCK))
+    ]
+    for basis in BASES:
+        durations, convexities = measure_durations(flows, shares, model, basis)
+        for factor in range(model.factors):
+            block, slot = divmod(factor, FACTORS_A_BLOCK)
+            blocks[block][f"{basis}_duration_{slot + 1}_bp"] = BASIS_POINTS * durations[:, factor]
+            blocks[block][f"{basis}_convexity_{slot + 1}_bp"] = BASIS_POINTS * convexities[:, factor]
+    return blocks
+
+
+def _score_rows(context: Context, models: dict[date, FactorModel]) -> Rows:
+    """From the market's own curves, also under a borrowed model."""
+    curve_days, settings = list(context.ledger("spot_curves")), context.settings
+    levels = load_spot_history(
+        context, curve_days[max(bisect_left(curve_days, min(models)) - 1, 0)], max(models)
+    )
+    changes = spot_changes(levels, settings.conventions, settings.factor_model.max_gap_days)
+    common, unique = [], []
+    for model, days in groupby(models, key=models.__getitem__):
+        stamps = pd.DatetimeIndex(list(days))
+        history = changes if model.input == "changes" else levels
+        inputs = history.reindex(index=stamps, columns=model.tenors).to_numpy()
+        for basis in BASES:
+            names = model.factor_names(basis)
+            for (row, factor), score in np.ndenumerate(model.scores(inputs, basis)):
+                if np.isfinite(score):
+                    common.append((stamps.values[row], basis, names[factor], score))
+        for (row, tenor), score in np.ndenumerate(model.unique_scores(inputs)):
+            if np.isfinite(score):
+                unique.append((stamps.values[row], model.tenors[tenor], score))
+    return {
+        factor_scores: pd.DataFrame(common, columns=["as_of_date", "basis", "factor", "score"]),
+        unique_scores: pd.DataFrame(unique, columns=["as_of_date", "tenor_years", "unique_score"]),
+    }
+
+
+def _not_finite(context: Context, rows: Rows) -> Iterator[tuple[date, str]]:
+    frame = rows[factor_durations]
+    broken = frame[~np.isfinite(frame["principal_duration_1_bp"].astype(float))]
+    for day, bond_id in zip(broken["as_of_date"], broken["bond_id"], strict=True):
+        yield day, f"Bond {bond_id} has no factor duration: the curve gives it no value"
+
+
+def _stale_models(context: Context, rows: Rows) -> Iterator[tuple[date, str]]:
+    for row in rows[model_days].itertuples():
+        if row.model_age_days > _STALE_MODEL_DAYS:
+            yield (
+                row.as_of_date,
+                f"Model {row.model_id} is {row.model_age_days} days old. Update {row.fitted_market}",
+            )
+
+
+def _metrics(rows: Rows) -> dict[str, pd.Series]:
+    first_block = rows[factor_durations].query("block == 0").groupby("as_of_date")["principal_duration_1_bp"]
+    return {"bonds": first_block.size(), "mean_level_duration_bp": first_block.mean()}
+
+
+STAGE = Stage(
+    name="factor_durations",
+    description="Each bond's factor durations and convexities, and the day's factor scores.",
+    upstream=("spot_curves", "bond_analytics", "factor_models"),
+    tables=(factor_durations, model_days, factor_scores, unique_scores),
+    wanted=_wanted,
+    compute=_compute,
+    checks=(
+        Check("durations_are_numbers", "Every bond has a factor duration.", _not_finite, severity="error"),
+        Check("model_is_recent", "The model in force saw data from the last three months.", _stale_models),
+    ),
+    metrics=_metrics,
+    needs="a factor model of earlier days: about four months of curves, or factor_model.borrow_from",
+)

@@ -1,0 +1,93 @@
+"""The stored factor models, for later stages."""
+
+from bisect import bisect_left
+from collections.abc import Iterable, Mapping
+from datetime import date
+from typing import TypeVar
+
+from sqlalchemy import select
+
+from pipeline.bonds.shift_models import ShiftModel
+from pipeline.errors import BondfactorError
+from pipeline.factors.model import FactorModel
+from pipeline.stages.context import Context
+from pipeline.warehouse.tables.factor_models import model_contents, refits, shift_weights
+
+Value = TypeVar("Value")
+
+
+def model_owner(context: Context) -> Context:
+    """The market whose models this one uses: itself, unless it borrows."""
+    lender = context.settings.factor_model.borrow_from
+    if lender is None:
+        return context
+    owner = context.for_market(lender)
+    if owner.settings.factor_model.borrow_from is not None:
+        raise BondfactorError(
+            f'markets.{context.market}.factor_model.borrow_from names "{lender}", which borrows too. '
+            "Name a market that fits its own models."
+        )
+    return owner
+
+
+def model_fingerprints(context: Context) -> dict[date, str]:
+    """For each day with a curve and a model in force, a hash of that model and its shift estimates."""
+    return _in_force(model_owner(context).ledger("factor_models"), context.ledger("spot_curves"))
+
+
+def models_for_days(context: Context, days: Iterable[date]) -> dict[date, FactorModel]:
+    """The newest model that saw only earlier days. A day before the first model is left out."""
+    owner = model_owner(context)
+    stored = owner.read(refits, columns=["as_of_date", "model_id"])
+    ids = _in_force({day.date(): model_id for day, model_id in stored.itertuples(index=False)}, days)
+    models = load_models(owner, set(ids.values()))
+    return {day: models[model_id] for day, model_id in ids.items()}
+
+
+def shift_models_for_days(context: Context, days: Iterable[date]) -> dict[date, dict[str, ShiftModel]]:
+    """The `general` and `decaying` shift models estimated with each day's factor model, where there are any.
+
+    If long rates moved no less than short ones, `decaying` is its own limit, the proportional model.
+    """
+    owner = model_owner(context)
+    stored = {refit.as_of_date.date(): refit for refit in owner.read(refits).itertuples()}
+    refit_days = _in_force({day: day for day in stored}, days)
+    estimates = {}
+    for stamp, weights in owner.read(shift_weights, set(refit_days.values())).groupby("as_of_date"):
+        refit = stored[stamp.date()]
+        estimates[stamp.date()] = {
+            "general": ShiftModel.general(weights["tenor_years"], weights["shift_weight"]),
+            "decaying": ShiftModel.decaying(refit.shift_decay, refit.shift_shortest_term_years)
+            if refit.shift_decay < 1
+            else ShiftModel.proportional(),
+        }
+    return {day: estimates[refit_day] for day, refit_day in refit_days.items() if refit_day in estimates}
+
+
+def load_factor_model(context: Context, model_id: str) -> FactorModel:
+    """Any model ever stored, by its id, whichever market it was fitted on."""
+    return load_models(context, [model_id])[model_id]
+
+
+def load_models(context: Context, model_ids: Iterable[str]) -> dict[str, FactorModel]:
+    """Each is checked against its id, so a model edited in the warehouse is never used."""
+    wanted, stored = sorted(model_ids), model_contents.c
+    found = context.query(select(stored.model_id, stored.content).where(stored.model_id.in_(wanted)))
+    models = {model_id: FactorModel.from_json(text) for model_id, text in found.itertuples(index=False)}
+    for model_id in wanted:
+        if model_id not in models:
+            raise BondfactorError(
+                f'There is no factor model "{model_id}". The view factor_models lists them.'
+            )
+        if models[model_id].model_id != model_id:
+            raise BondfactorError(
+                f"The stored factor model {model_id} was altered: its content no longer has that hash. "
+                "Restore the table stored_model_contents from a backup."
+            )
+    return models
+
+
+def _in_force(by_refit_day: Mapping[date, Value], days: Iterable[date]) -> dict[date, Value]:
+    refit_days = sorted(by_refit_day)
+    earlier = {day: bisect_left(refit_days, day) for day in days}
+    return {day: by_refit_day[refit_days[count - 1]] for day, count in earlier.items() if count}
