@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from pipeline.home import Home
+from pipeline.home import Home, write_whole
 from pipeline.simulation.market import simulate_market
 
 MARKET = "demo"
@@ -53,7 +53,4 @@ def _book(quotes: pd.DataFrame) -> pd.DataFrame:
 
 def _write_if_absent(path: Path, content: str) -> None:
     if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        unfinished = path.with_name(f"{path.name}.part")
-        unfinished.write_text(content, encoding="utf-8")
-        unfinished.replace(path)
+        write_whole(path, content.encode())

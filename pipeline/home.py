@@ -33,3 +33,14 @@ class Home:
 
     def inbox(self, market: str) -> Path:
         return self.folder / "inbox" / market
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Under its own name the file is never half written, whatever stops the process."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    unfinished = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        unfinished.write_bytes(content)
+        unfinished.replace(path)
+    finally:
+        unfinished.unlink(missing_ok=True)

@@ -5,7 +5,7 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from sqlalchemy import Connection, insert, select, update
+from sqlalchemy import ColumnElement, Connection, insert, select, update
 
 import pipeline
 from pipeline.fingerprints import file_fingerprint, fingerprint
@@ -38,10 +38,9 @@ def _settings_json(context: Context) -> str:
     )
 
 
-def record_run(connection: Connection, context: Context, failure: str | None = None) -> None:
+def record_run(connection: Connection, context: Context) -> None:
     """Called with each write, so that a run which changes nothing leaves no trace."""
-    this_run = (runs.c.market == context.market) & (runs.c.run_id == context.run_id)
-    if connection.scalar(select(runs.c.run_id).where(this_run)) is None:
+    if connection.scalar(select(runs.c.run_id).where(_this_run(context))) is None:
         connection.execute(
             insert(runs).values(
                 market=context.market,
@@ -51,5 +50,13 @@ def record_run(connection: Connection, context: Context, failure: str | None = N
                 settings=_settings_json(context),
             )
         )
-    if failure:
-        connection.execute(update(runs).where(this_run).values(failure=failure))
+
+
+def record_failure(context: Context, failure: str) -> None:
+    with context.warehouse.transaction() as connection:
+        record_run(connection, context)
+        connection.execute(update(runs).where(_this_run(context)).values(failure=failure))
+
+
+def _this_run(context: Context) -> ColumnElement[bool]:
+    return (runs.c.market == context.market) & (runs.c.run_id == context.run_id)

@@ -15,7 +15,6 @@ _NAMES = (
     "single_index",
     "portfolios",
     "books",
-    "published",
     "backtest",
 )
 
@@ -26,4 +25,8 @@ def all_stages() -> tuple[Stage, ...]:
     for name in _NAMES:
         if importlib.util.find_spec(f"pipeline.stages.{name}"):
             stages.append(importlib.import_module(f"pipeline.stages.{name}").STAGE)
+    if {"portfolios", "factor_durations"} <= {stage.name for stage in stages}:
+        from pipeline.stages.publishing import publishing_stage
+
+        stages.append(publishing_stage([stage for stage in stages if not stage.on_request]))
     return tuple(stages)

@@ -1,0 +1,36 @@
+"""The `bondfactor` command."""
+
+import importlib.util
+import sys
+
+import typer
+
+from assets.cli import query, run, start, ui
+from assets.cli.output import error_console, printable
+from pipeline.errors import BondfactorError
+
+app = typer.Typer(
+    help="Government bond quotes in; curves, factor durations and portfolios out, in SQL.\n\n"
+    "State lives in BONDFACTOR_HOME (default ./bondfactor-home).",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (start.demo, start.init, run.run, run.withdraw, query.status, query.sql, ui.ui):
+    app.command()(command)
+for name in ("inspect", "backtest", "scenario", "report"):
+    if importlib.util.find_spec(f"assets.cli.{name}"):
+        app.command()(getattr(importlib.import_module(f"assets.cli.{name}"), name))
+
+
+def main() -> None:
+    try:
+        app(prog_name="bondfactor")
+    except (BondfactorError, OSError) as error:
+        error_console.print(f"Error: {printable(str(error))}", style="red")
+        sys.exit(1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,70 @@
+"""The commands that only read the warehouse."""
+
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from assets.cli.output import print_csv, print_table, say
+from pipeline.errors import BondfactorError
+from pipeline.home import Home
+
+if TYPE_CHECKING:
+    from pipeline.warehouse.database import Warehouse
+
+_FIRST_STEP = "Start with `bondfactor demo` or `bondfactor run --market MARKET FILE`, or set BONDFACTOR_HOME."
+_MOST_ROWS_SHOWN = 2_000
+
+
+def existing_warehouse() -> "Warehouse":
+    """The warehouse, read-only."""
+    from pipeline.warehouse.versions import open_for_reading
+
+    home = Home.from_environment()
+    if warehouse := open_for_reading(home.warehouse_url):
+        return warehouse
+    raise BondfactorError(f"Nothing has been stored for {home.folder} yet. {_FIRST_STEP}")
+
+
+def sql(
+    query: Annotated[str, typer.Argument(help="One SELECT; or - to read it from standard input.")],
+) -> None:
+    """Answer a read-only query: as a table on a terminal, as CSV when piped."""
+    from itertools import islice
+
+    from pipeline.warehouse.queries import run_query
+
+    text = sys.stdin.read() if query == "-" else query
+    with existing_warehouse() as warehouse, run_query(warehouse, text) as (columns, answer):
+        if not sys.stdout.isatty():
+            print_csv(columns, answer)
+            return
+        rows = list(islice(answer, _MOST_ROWS_SHOWN + 1))
+        print_table(columns, rows[:_MOST_ROWS_SHOWN])
+        if len(rows) > _MOST_ROWS_SHOWN:
+            say(f"Only the first {_MOST_ROWS_SHOWN:,} rows are shown. Redirect the output to get them all.")
+
+
+def status(
+    market: Annotated[str | None, typer.Option("--market", "-m", help="Only this market.")] = None,
+) -> None:
+    """Show each market's dates, freshness, failed checks and rejected rows."""
+    from assets.cli.summary import print_market
+    from pipeline.warehouse.status import stored_markets
+    from pipeline.warehouse.versions import open_for_reading
+
+    warehouse = open_for_reading(Home.from_environment().warehouse_url)
+    if warehouse is None:
+        say(f"Nothing has been stored yet. {_FIRST_STEP}")
+        return
+    with warehouse:
+        with warehouse.reading() as connection:
+            markets = stored_markets(connection)
+        if market and market not in markets:
+            raise BondfactorError(
+                f'Nothing is stored for "{market}". Stored: {", ".join(markets) or "none"}.'
+            )
+        say(f"Warehouse: {warehouse}")
+        for name in [market] if market else markets:
+            say(f"\n{name}", "bold")
+            print_market(warehouse, name)

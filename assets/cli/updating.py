@@ -1,0 +1,139 @@
+"""What `run`, `demo`, `withdraw` and `backtest` share: one market brought up to date, with progress."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+
+from rich.progress import BarColumn, MofNCompleteColumn, TaskID, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as ProgressBars
+
+from assets.cli.output import error_console, say
+from assets.cli.summary import print_files_read, print_market
+from assets.sessions import describe, market_lock, unlocked_context
+from pipeline.errors import BondfactorError
+from pipeline.home import Home
+from pipeline.stages.context import Context
+from pipeline.stages.downloads import download_to_inbox
+from pipeline.stages.inbox import scan_inbox
+from pipeline.stages.outstanding import has_work
+from pipeline.stages.registry import all_stages
+from pipeline.stages.runner import Progress
+from pipeline.stages.source_files import stored_files
+from pipeline.warehouse.locks import exclusive
+
+_SECONDS_BETWEEN_LINES = 10
+
+
+def update_market(
+    market: str,
+    files: Sequence[Path] = (),
+    as_of_date: date | None = None,
+    *,
+    request: str | None = None,
+    prepare: Callable[[Context], None] | None = None,
+    summarise: bool = True,
+) -> None:
+    """Take in the inbox, then the files, and run what is stale. `request` names an on-request stage.
+
+    `prepare` runs first, under the market's lock. A refused file raises, once all else is done.
+    """
+    home = Home.from_environment()
+    with _reporting_failure(home, market), unlocked_context(home, market) as context:
+        problems = []
+        if lender := context.settings.factor_model.borrow_from:
+            with unlocked_context(home, lender) as lending:
+                problems += _update(home, lending, (), None, None, None)
+        problems += _update(home, context, files, as_of_date, request, prepare)
+        if summarise:
+            needs = {
+                stage.name: stage.needs for stage in all_stages() if stage.needs and not stage.on_request
+            }
+            print_market(context.warehouse, market, needs)
+        if problems:
+            raise BondfactorError("\n".join(dict.fromkeys(problems)))
+
+
+def _update(
+    home: Home,
+    context: Context,
+    files: Sequence[Path],
+    as_of_date: date | None,
+    request: str | None,
+    prepare: Callable[[Context], None] | None,
+) -> list[str]:
+    market, started = context.market, time.monotonic()
+    folder = home.inbox(market)
+    folder.mkdir(parents=True, exist_ok=True)
+    with exclusive(
+        context.warehouse, market_lock(market), lambda: say(f"{market}: waiting for another run.")
+    ):
+        if prepare:
+            prepare(context)
+        problems = download_to_inbox(context, folder)
+        inbox = scan_inbox(folder)
+        named = [path.resolve() for path in files]
+        for path in inbox.still_copying:
+            if path.resolve() not in named:
+                say(f"{path.name} is empty or still being copied, and is left for the next run.")
+        paths, dates = [*inbox.ready, *named], dict.fromkeys(named, as_of_date) if as_of_date else {}
+        if has_work(context, paths, dates, request):
+            from assets.launching import launch
+
+            with _progress() as progress:
+                problems += launch(home, context, paths, dates, request, progress)
+            print_files_read([file for file in stored_files(context) if file.run_id == context.run_id])
+            say(f"{market}: brought up to date in {time.monotonic() - started:.0f} s.", "bold")
+        elif stored_files(context):
+            say(f"{market}: nothing new.", "bold")
+        else:
+            say(f"{market}: no files yet. Name some, or put them in {folder}.", "bold")
+        return problems + _standing_refusals(context, named)
+
+
+def _standing_refusals(context: Context, named: Sequence[Path]) -> list[str]:
+    """A file named on the command line is an error for as long as it is not in use."""
+    newest = {file.origin: file for file in stored_files(context)}
+    problems = []
+    for file in filter(None, (newest.get(str(path)) for path in named)):
+        if file.is_withdrawn:
+            say(f"{file.source_file} stays withdrawn; `bondfactor withdraw --undo` brings it back.")
+        elif file.refusal:
+            problems.append(file.refusal)
+    return problems
+
+
+@contextmanager
+def _reporting_failure(home: Home, market: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        from assets.webhook import report_failure
+
+        if trouble := report_failure(home, market, describe(error)):
+            error_console.print(trouble)
+        raise
+
+
+@contextmanager
+def _progress() -> Iterator[Progress]:
+    """Bars on a terminal; in a log, a line now and then."""
+    columns = (TextColumn("{task.description:<20}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    tasks: dict[str, TaskID] = {}
+    last_line = time.monotonic()
+
+    def show(stage: str, done: int, total: int) -> None:
+        nonlocal last_line
+        if stage not in tasks:
+            tasks[stage] = bars.add_task(stage)
+        bars.update(tasks[stage], completed=done, total=total)
+        if bars.disable and time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
+            last_line = time.monotonic()
+            error_console.print(f"{stage}: {done} of {total}")
+
+    is_logged = not error_console.is_terminal
+    with ProgressBars(
+        *columns, console=error_console, transient=True, disable=is_logged, refresh_per_second=2
+    ) as bars:
+        yield show

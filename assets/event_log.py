@@ -1,0 +1,47 @@
+"""Dagster's SQLite event log, on connections that stay open.
+
+The stock class builds an engine and recompiles its statements for every event, which costs a backfill of
+five years a third of its time.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+from dagster._core.storage.event_log import ConsolidatedSqliteEventLogStorage, SqlPollingEventWatcher
+from sqlalchemy import URL, Connection, Engine, create_engine, event
+
+_WAIT_SECONDS = 60
+
+
+class PooledEventLog(ConsolidatedSqliteEventLogStorage):
+    @cached_property
+    def _engine(self) -> Engine:
+        url = URL.create("sqlite", database=self.get_db_path())
+        engine = create_engine(url, connect_args={"timeout": _WAIT_SECONDS}, max_overflow=-1)
+        event.listen(engine, "connect", lambda driver, _: driver.execute("PRAGMA synchronous = NORMAL"))
+        return engine
+
+    @cached_property
+    def _watcher(self) -> SqlPollingEventWatcher:
+        """The parent watches the database file, which an open write-ahead log leaves untouched."""
+        return SqlPollingEventWatcher(self)
+
+    @contextmanager
+    def index_connection(self) -> Iterator[Connection]:
+        with self._engine.begin() as connection:
+            yield connection
+
+    def run_connection(self, run_id: str | None) -> Any:
+        return self.index_connection()
+
+    def watch(self, run_id: str, cursor: str | None, callback: Any) -> None:
+        self._watcher.watch_run(run_id, cursor, callback)
+
+    def end_watch(self, run_id: str, handler: Any) -> None:
+        self._watcher.unwatch_run(run_id, handler)
+
+    def dispose(self) -> None:
+        self._watcher.close()
+        self._engine.dispose()

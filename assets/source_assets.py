@@ -1,0 +1,74 @@
+"""The asset at the head of each market: its files."""
+
+from datetime import date
+from pathlib import Path
+
+import dagster as dg
+
+from assets.instance import COMMAND_LINE_TAG, MARKET_TAG
+from assets.metadata import column_schema
+from assets.sessions import Sessions
+from assets.webhook import report_failure
+from pipeline.stages.downloads import download_to_inbox
+from pipeline.stages.inbox import scan_inbox
+from pipeline.stages.source_files import NAME, stored_files, take_in
+from pipeline.warehouse.dictionary import table_columns
+from pipeline.warehouse.status import refused_files
+from pipeline.warehouse.tables.sources import source_files
+
+READABLE_CHECK = "files_are_readable"
+
+
+class Files(dg.Config):
+    paths: list[str] | None = None
+    """The files to take in, in order. By default, what can be downloaded and what is in the inbox."""
+    given_dates: dict[str, str] = {}  # noqa: RUF012
+    """By path, the date of a file that has none inside."""
+
+
+def source_asset(market: str) -> dg.AssetsDefinition:
+    key = dg.AssetKey([market, NAME])
+
+    @dg.asset(
+        key=key,
+        description=f"Quotes, rates and bond terms from inbox/{market}, each file kept whole.",
+        group_name=market,
+        kinds={"file"},
+        tags={MARKET_TAG: market},
+        metadata={**column_schema(table_columns(source_files)), "dagster/table_name": source_files.name},
+        check_specs=[dg.AssetCheckSpec(READABLE_CHECK, asset=key, description="No file was refused whole.")],
+    )
+    def compute(
+        context: dg.AssetExecutionContext, config: Files, sessions: dg.ResourceParam[Sessions]
+    ) -> dg.MaterializeResult:  # type: ignore[type-arg]
+        with sessions.open(market, context.run.run_id) as session:
+            problems, paths = [], [Path(path) for path in config.paths or []]
+            if config.paths is None:
+                problems = download_to_inbox(session, sessions.home.inbox(market))
+                paths = scan_inbox(sessions.home.inbox(market)).ready
+            dates = {Path(path): date.fromisoformat(day) for path, day in config.given_dates.items()}
+            intake = take_in(session, paths, dates, sessions.progress)
+            problems += intake.problems
+            read = [file for file in stored_files(session) if file.file_id in intake.file_ids]
+            with session.warehouse.reading() as connection:
+                standing = list(dict.fromkeys([*problems, *refused_files(connection, market)]))
+        # The run goes on with the other files, so the sensor for failed runs will not hear of these.
+        if problems and COMMAND_LINE_TAG not in context.run.tags:
+            context.log.error("\n".join(problems))
+            if trouble := report_failure(sessions.home, market, "\n".join(problems)):
+                context.log.warning(trouble)
+        return dg.MaterializeResult(
+            metadata={
+                "files_read": len(read),
+                "accepted_rows": sum(file.accepted_rows for file in read),
+                "rejected_rows": sum(file.rejected_rows for file in read),
+                "problems": dg.MetadataValue.json(problems),
+            },
+            check_results=[
+                dg.AssetCheckResult(
+                    check_name=READABLE_CHECK, passed=not standing, description="\n".join(standing)
+                )
+            ],
+        )
+
+    return compute

@@ -1,0 +1,28 @@
+"""Downloads arrive through the inbox, like any other file."""
+
+from datetime import date
+from pathlib import Path
+
+from pipeline.errors import BondfactorError
+from pipeline.home import write_whole
+from pipeline.ingest.download import fetch_par_yields, years_to_fetch
+from pipeline.stages.context import Context
+from pipeline.stages.stored_sources import sources_by_day
+
+
+def download_to_inbox(context: Context, inbox: Path) -> list[str]:
+    """Fetch what the market lacks, if it is set to. Gives what went wrong, so that the run can go on."""
+    options = context.settings.read_options
+    if not options.download:
+        return []
+    try:
+        for name, content in fetch_par_yields(
+            options, years_to_fetch(options, sources_by_day(context), date.today())
+        ):
+            # A folder of their own, so that no file of the user's is overwritten.
+            path = inbox / "downloaded" / name
+            if not path.exists() or path.read_bytes() != content:
+                write_whole(path, content)
+    except BondfactorError as error:
+        return [str(error)]
+    return []

@@ -1,0 +1,22 @@
+"""Whether a run would change anything."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+from pipeline.stages.context import Context
+from pipeline.stages.planning import plan_stage
+from pipeline.stages.registry import all_stages
+from pipeline.stages.source_files import has_news
+
+
+def has_work(
+    context: Context,
+    paths: Sequence[Path],
+    given_dates: dict[Path, date] | None = None,
+    request: str | None = None,
+) -> bool:
+    """`request` names an on-request stage that should be extended."""
+    return has_news(context, paths, given_dates) or any(
+        plan_stage(stage, context, requested=stage.name == request) for stage in all_stages()
+    )

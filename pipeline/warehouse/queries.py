@@ -1,0 +1,70 @@
+"""Running a user's query so that it cannot change anything."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from pipeline.errors import BondfactorError
+from pipeline.warehouse.database import Warehouse
+
+_READING_ACTIONS = (
+    sqlite3.SQLITE_SELECT,
+    sqlite3.SQLITE_READ,
+    sqlite3.SQLITE_FUNCTION,
+    sqlite3.SQLITE_RECURSIVE,
+)
+_READING_PRAGMAS = ("table_info", "table_xinfo", "table_list", "index_list", "index_info", "integrity_check")
+_ROWS_A_FETCH = 10_000
+_REFUSAL = "`bondfactor sql` is read-only, and takes a single SELECT."
+
+
+@contextmanager
+def run_query(warehouse: Warehouse, query: str) -> Iterator[tuple[list[str], Iterable[Sequence[Any]]]]:
+    """The answer's column names and its rows, which are fetched as they are read."""
+    with warehouse.reading() as connection:
+        driver: Any = connection.connection.driver_connection
+        cursor = _sqlite_cursor(driver, query) if warehouse.path else _postgres_cursor(driver, query)
+        try:
+            if cursor.description is None:
+                raise BondfactorError(_REFUSAL)
+            yield [column[0] for column in cursor.description], cursor
+        finally:
+            cursor.close()
+
+
+def _sqlite_cursor(driver: sqlite3.Connection, query: str) -> sqlite3.Cursor:
+    """A read-only connection alone would still let ATTACH and VACUUM INTO write other files."""
+
+    def authorise(action: int, subject: str | None, *_: object) -> int:
+        is_reading = action in _READING_ACTIONS or (
+            action == sqlite3.SQLITE_PRAGMA and subject in _READING_PRAGMAS
+        )
+        # Table-valued functions such as json_each ask for this while they are being set up.
+        is_reading |= action == sqlite3.SQLITE_UPDATE and subject == "sqlite_master"
+        if not is_reading:
+            denied.append(action)
+        return sqlite3.SQLITE_OK if is_reading else sqlite3.SQLITE_DENY
+
+    denied: list[int] = []
+    driver.set_authorizer(authorise)
+    try:
+        return driver.execute(query)
+    except sqlite3.Error as error:
+        if denied or "one statement" in str(error) or "cannot modify" in str(error):
+            raise BondfactorError(_REFUSAL) from None
+        raise
+
+
+def _postgres_cursor(driver: Any, query: str) -> Any:
+    """A named cursor takes one query and nothing else, so no second statement can end the transaction."""
+    import psycopg
+
+    driver.read_only = True
+    cursor = driver.cursor("answer")
+    cursor.itersize = _ROWS_A_FETCH
+    try:
+        return cursor.execute(query)
+    except (psycopg.errors.SyntaxError, psycopg.errors.FeatureNotSupported) as error:
+        cursor.close()
+        raise BondfactorError(f"{_REFUSAL} PostgreSQL answered: {error.diag.message_primary}.") from None
