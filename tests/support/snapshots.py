@@ -1,0 +1,31 @@
+"""Everything a consumer can see, for comparing two warehouses."""
+
+import pandas as pd
+
+from pipeline.warehouse.views import all_views
+
+# These tell how the warehouse came to be, which is allowed to differ.
+HISTORY_VIEWS = {"runs", "provenance", "source_files", "day_sources", "quote_history", "rejected_quotes"}
+HISTORY_COLUMNS = ["run_id", "file_id", "source_file", "row_number"]
+
+
+def snapshot(site, *, with_sources=True):
+    """Each view's rows in a fixed order. Without sources, it leaves out which file gave each number."""
+    views = {}
+    for name in all_views():
+        if name in (("runs", "provenance") if with_sources else HISTORY_VIEWS):
+            continue
+        frame = site.sql(f"SELECT * FROM {name}")
+        frame = frame.drop(columns=["run_id", "origin"] if with_sources else HISTORY_COLUMNS, errors="ignore")
+        views[name] = frame.sort_values(list(frame.columns)).reset_index(drop=True)
+    return views
+
+
+def assert_same(left, right, *, rtol=0.0):
+    """To the last bit, unless a tolerance is given."""
+    assert left.keys() == right.keys()
+    assert len(left["bond_analytics"]) > 0
+    for name, frame in left.items():
+        pd.testing.assert_frame_equal(
+            frame, right[name], obj=name, check_dtype=False, check_exact=False, rtol=rtol, atol=rtol
+        )
