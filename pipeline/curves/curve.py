@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pipeline.arrays import Floats
+from pipeline.arrays import Floats, Integers
 from pipeline.errors import BondfactorError
 
 
@@ -75,14 +76,19 @@ class Curve(ABC):
         c = (1 − d(T))/Σ τ_k d(t_k). Coupon dates run back from T, so the first period τ may be short.
         """
         maturities = np.asarray(maturities, dtype=float)
-        if np.any(maturities <= 0) or frequency < 1:
-            raise BondfactorError("A par rate needs a positive maturity and at least one coupon a year.")
-        periods = np.arange(int(np.ceil(maturities.max(initial=0.0) * frequency)))
-        times = np.maximum(maturities[..., None] - periods / frequency, 0.0)
-        distinct, position = np.unique(times, return_inverse=True)
-        discounts = self.discount(distinct)[position].reshape(times.shape)
-        annuity = (np.minimum(times, 1 / frequency) * discounts).sum(axis=-1)
-        return (1 - discounts[..., 0]) / annuity
+        times, positions, periods = _par_schedules(tuple(maturities.ravel().tolist()), frequency)
+        discounts = self.discount(times)[positions]
+        return ((1 - discounts[:, 0]) / (periods * discounts).sum(axis=1)).reshape(maturities.shape)[()]
+
+
+@lru_cache(maxsize=16)
+def _par_schedules(maturities: tuple[float, ...], frequency: int) -> tuple[Floats, Integers, Floats]:
+    """The distinct coupon times; then, a row a maturity and last coupon first, their places and periods."""
+    if frequency < 1 or not all(0 < maturity < np.inf for maturity in maturities):
+        raise BondfactorError("A par rate needs a positive maturity and at least one coupon a year.")
+    back = np.arange(np.ceil(max(maturities, default=1.0) * frequency)) / frequency
+    times = np.maximum(np.array(maturities)[:, None] - back, 0.0)
+    return *np.unique(times, return_inverse=True), np.minimum(times, 1 / frequency)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +123,7 @@ def curve_from_spot_rates(tenors: ArrayLike, rates: ArrayLike) -> Curve:
 
 def require_positive_discounts(curve: Curve) -> None:
     """Refuse a fitted discount function that reaches zero, which least squares does nothing to prevent."""
-    times = np.linspace(0.0, curve.max_time, 400)
+    times = curve.max_time / 400 * np.arange(1, 401)
     with np.errstate(invalid="ignore", divide="ignore"):
         is_positive = np.isfinite(curve.log_discount(times))
     if not is_positive.all():

@@ -10,6 +10,7 @@ Shape = Literal["rising", "inverted", "flat", "humped"]
 
 _FLAT_RANGE = 25e-4
 _MIN_HUMP = 10e-4
+_SAMPLE_POINTS = np.linspace(0.0, 1.0, 60) ** 2
 
 
 def curve_shape(curve: Curve) -> Shape:
@@ -19,11 +20,11 @@ def curve_shape(curve: Curve) -> Shape:
     the ends, so that the usual dip of the longest rates does not make a rising curve humped. Otherwise
     rising or inverted, by which end is higher.
     """
-    start, end = np.clip([0.25, 30.0], curve.min_time, curve.max_time)
-    rates = curve.spot_rate(start + (end - start) * np.linspace(0.0, 1.0, 60) ** 2)
+    start, end = (min(max(years, curve.min_time), curve.max_time) for years in (0.25, 30.0))
+    rates = curve.spot_rate(start + (end - start) * _SAMPLE_POINTS).tolist()
     rise = rates[-1] - rates[0]
-    if np.ptp(rates) < _FLAT_RANGE:
+    if max(rates) - min(rates) < _FLAT_RANGE:
         return "flat"
-    if rates.max() - max(rates[0], rates[-1]) > max(_MIN_HUMP, abs(rise) / 2):
+    if max(rates) - max(rates[0], rates[-1]) > max(_MIN_HUMP, abs(rise) / 2):
         return "humped"
     return "rising" if rise > 0 else "inverted"

@@ -4,50 +4,57 @@
     k(s, t) = 2(1 − e^(−αm))/α³ − m(e^(−αm) + e^(−αu))/α²,    m = min(s, t), u = max(s, t)
 
 minimises Σ_i (P_i − P̂_i)²/Λ_i + bᵀKb, where Λ_i = λ M (D_i P_i)²/(days to the last cash flow). The closed
-form has a knot u_j at every payment date, and is cubic in the M bonds. Fixed knots, about 75 up to 30
-years, give the same rates to a small fraction of a basis point at a cost linear in M.
+form has a knot u_j at every payment date, and is cubic in the M bonds. Fixed knots, 50 of them up to 30
+years, give the same rates to a tenth of a basis point at a cost linear in M.
 """
 
 from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from pipeline.arrays import DAYS_A_YEAR, Booleans, Floats
 from pipeline.curves.curve import Curve, require_positive_discounts
 from pipeline.curves.prices import BondPrices
 
 _ALPHA = 0.05
+# Nine days apart at first and two years apart at 30, where the penalty has made the curve stiff.
+# Stored curves hold only coefficients, so these cannot change without a new version of the stage.
+_KNOTS = np.arange(1, 201) / 40 + (np.arange(1, 201) / 16) ** 3
 
 
-def _knots(count: int) -> Floats:
-    """Two weeks apart at first and nine months apart at 30 years, as the penalty stiffens the long end."""
-    steps = np.arange(1.0, count + 1)
-    return steps * (steps + 8) / 200
+def _own_part(m: Floats) -> Floats:
+    """The terms of the kernel that depend only on the smaller of its two times."""
+    return -2 * np.expm1(-_ALPHA * m) / _ALPHA**3 - m * np.exp(-_ALPHA * m) / _ALPHA**2
 
 
-def _knots_to_reach(years: float) -> int:
-    return int(np.ceil(np.sqrt(16 + 200 * years) - 4))
+# What a knot adds to each of p₀ and p₁ once t has passed it, and to p₂, p₃ and p₄ until then.
+_PIECE_TERMS = np.array(
+    np.broadcast_arrays(
+        _own_part(_KNOTS),
+        -_KNOTS / _ALPHA**2,
+        2 / _ALPHA**3,
+        -np.exp(-_ALPHA * _KNOTS) / _ALPHA**2,
+        -1 / _ALPHA**2,
+    )
+)
 
 
 def _kernel(times: Floats, knots: Floats) -> Floats:
-    def own_part(m: Floats) -> Floats:
-        return -2 * np.expm1(-_ALPHA * m) / _ALPHA**3 - m * np.exp(-_ALPHA * m) / _ALPHA**2
-
     times = times[:, None]
     return np.where(
         times < knots,
-        own_part(times) - times * (np.exp(-_ALPHA * knots) / _ALPHA**2),
-        own_part(knots) - knots * (np.exp(-_ALPHA * times) / _ALPHA**2),
+        _own_part(times) - times * (np.exp(-_ALPHA * knots) / _ALPHA**2),
+        _own_part(knots) - knots * (np.exp(-_ALPHA * times) / _ALPHA**2),
     )
 
 
 @cache
 def _whitening(knot_count: int) -> Floats:
     """W with WᵀKW = I. In the coordinates b = W c the fit is a well-conditioned ridge regression."""
-    knots = _knots(knot_count)
-    return linalg.solve_triangular(linalg.cholesky(_kernel(knots, knots)), np.eye(knot_count))
+    knots = _KNOTS[:knot_count]
+    return np.linalg.inv(np.linalg.cholesky(_kernel(knots, knots), upper=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,28 +68,16 @@ class SmoothCurve(Curve):
     @cached_property
     def _pieces(self) -> tuple[Floats, Floats]:
         """Between two knots d(t) − 1 = p₀ + p₁ e + p₂ (1 − e) + p₃ t + p₄ t e, with e = e^(−αt)."""
-        knots, b = _knots(len(self.coefficients)), self.coefficients
-        decay = np.exp(-_ALPHA * knots)
-
-        def passed(terms: Floats) -> Floats:
-            return np.concatenate([[0.0], np.cumsum(terms)])
-
-        def ahead(terms: Floats) -> Floats:
-            return passed(terms[::-1])[::-1]
-
-        return knots, np.array(
-            [
-                passed(b * (-2 * np.expm1(-_ALPHA * knots) / _ALPHA**3 - knots * decay / _ALPHA**2)),
-                -passed(b * knots) / _ALPHA**2,
-                2 * ahead(b) / _ALPHA**3,
-                -ahead(b * decay) / _ALPHA**2,
-                -ahead(b) / _ALPHA**2,
-            ]
-        )
+        knots, b = _KNOTS[: len(self.coefficients)], self.coefficients
+        terms = _PIECE_TERMS[:, : len(b)] * b
+        pieces = np.zeros((5, len(b) + 1))
+        pieces[:2, 1:] = terms[:2].cumsum(axis=1)
+        pieces[2:, :-1] = terms[2:, ::-1].cumsum(axis=1)[:, ::-1]
+        return knots, pieces
 
     def _pieces_at(self, times: Floats) -> Floats:
         knots, pieces = self._pieces
-        return pieces.take(np.searchsorted(knots, times), axis=1)
+        return pieces.take(knots.searchsorted(times), axis=1)
 
     def _discount_less_one(self, times: Floats) -> Floats:
         p = self._pieces_at(times)
@@ -112,13 +107,13 @@ class SmoothProblem:
 
     def __init__(self, bonds: BondPrices, smoothness: float) -> None:
         flows = bonds.flows
-        knot_count = _knots_to_reach(bonds.maturities.max())
+        knots = _KNOTS[: np.searchsorted(_KNOTS, bonds.maturities.max()) + 1]
         times, columns = np.unique(flows.times, return_inverse=True)
         payments = sparse.csr_array((flows.amounts, columns, flows.offsets), shape=(len(bonds), len(times)))
         # Dividing by D·P turns price errors into yield errors.
         scale = bonds.durations * bonds.dirty_prices
-        self._whitening = _whitening(knot_count)
-        self._design = (payments @ _kernel(times, _knots(knot_count))) @ self._whitening / scale[:, None]
+        self._whitening = _whitening(len(knots))
+        self._design = (payments @ _kernel(times, knots)) @ self._whitening / scale[:, None]
         self._targets = (bonds.dirty_prices - flows.total(flows.amounts)) / scale
         self._maturities = bonds.maturities
         self._smoothness = smoothness
@@ -128,10 +123,8 @@ class SmoothProblem:
         design, targets = self._design[used], self._targets[used]
         penalty = self._smoothness * len(targets) / (self._maturities[used].max() * DAYS_A_YEAR)
         normal = design.T @ design + penalty * np.eye(design.shape[1])
-        root = linalg.cholesky(normal, lower=True, check_finite=False)
-        projected = linalg.solve_triangular(root, design.T, lower=True, check_finite=False)
-        whitened = linalg.solve_triangular(root, projected @ targets, lower=True, trans="T")
-        leverage = np.einsum("ij,ij->j", projected, projected)
+        influence = design @ np.linalg.inv(normal)
+        whitened, leverage = targets @ influence, np.einsum("ij,ij->i", influence, design)
         surprises = np.zeros(len(used))
         surprises[used] = (design @ whitened - targets) / np.sqrt(np.maximum(1 - leverage, 1e-12))
         return RidgeSolution(self._whitening @ whitened, surprises)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -43,22 +44,22 @@ class Exposures:
     weighting: Weighting
     convergence_rate: float = 1.0
 
-    @property
+    @cached_property
     def anticipated_returns(self) -> Floats:
         """Rᵃ = r + (1 + r) ρ, the return if rates move as the curve implies."""
         return self.risk_free_return + (1 + self.risk_free_return) * self.convergence_rate * self.mispricings
 
-    @property
+    @cached_property
     def sensitivities(self) -> Floats:
         """B = (D − h)(1 + ρ), the return lost for each unit of unanticipated rise in rates."""
         return (self.durations - self.horizon_years) * (1 + self.convergence_rate * self.mispricings)
 
-    @property
+    @cached_property
     def market_sensitivity(self) -> float:
         """B_m = Σ X_i B_i."""
         return float(np.sum(self.market_weights * self.sensitivities))
 
-    @property
+    @cached_property
     def betas(self) -> Floats:
         """β = B/B_m."""
         return self.sensitivities / self.market_sensitivity

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,8 @@ class History:
 
     periods: Sequence[Period]
     convergence_rate: float
-    bond_ids: pd.Index
+    columns: dict[str, int]
+    """Each bond's column."""
     residuals: Floats
     """ε = R − Rᵃ − β (R_m − r), each with its own period's r, ρ, B and B_m."""
     betas: Floats
@@ -42,7 +44,9 @@ class History:
             exposures = replace(period.exposures, convergence_rate=rate)
             residuals[row, present] = period.returns - exposures.returns_given_market(market_returns[row])
             betas[row, present] = exposures.betas
-        return cls(periods, rate, pd.Index(bond_ids, dtype=object), residuals, betas, market_returns)
+        return cls(
+            periods, rate, {name: i for i, name in enumerate(bond_ids)}, residuals, betas, market_returns
+        )
 
     @cached_property
     def counts(self) -> Integers:
@@ -82,7 +86,7 @@ class History:
 
     def _columns(self, bond_ids: np.ndarray) -> Integers:
         """−1 for a bond that no period had."""
-        return self.bond_ids.get_indexer(pd.Index(bond_ids, dtype=object))
+        return np.fromiter(map(self.columns.get, bond_ids, repeat(-1)), np.int64, len(bond_ids))
 
 
 def fitted_convergence_rate(periods: Sequence[Period]) -> float:

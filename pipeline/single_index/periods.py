@@ -45,14 +45,15 @@ def last_days_by_month(days: Iterable[date]) -> dict[int, date]:
 def past_spans(
     month: int, last_days: Mapping[int, date], options: SingleIndexOptions
 ) -> list[tuple[date, date]]:
-    """First and last day of the newest periods that ended before this month, oldest first."""
+    """First and last day of the periods just before this month, oldest first.
+
+    A gap in the quotes leaves fewer periods: older ones do not stand in for it.
+    """
     step, spans = options.horizon_months, []
-    for end_month in range(month - 1, min(last_days, default=month), -step):
+    for end_month in range(month - 1, month - 1 - step * options.periods, -step):
         start, end = last_days.get(end_month - step), last_days.get(end_month)
         if start and end and abs((end - start).days - step * _DAYS_A_MONTH) <= _LENGTH_SLACK_DAYS:
             spans.append((start, end))
-            if len(spans) == options.periods:
-                break
     return spans[::-1]
 
 

@@ -1,12 +1,12 @@
 """Estimate the single-index model every day, from the periods that ended before the day's month."""
 
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
-from pipeline.arrays import BASIS_POINTS
+from pipeline.arrays import BASIS_POINTS, DAYS_A_YEAR
 from pipeline.fingerprints import fingerprint
 from pipeline.single_index.assumptions import check_assumptions
 from pipeline.single_index.exposures import BOND_COLUMNS, bond_columns, has_years_to_run
@@ -78,7 +78,12 @@ def _by_returns(
     options = context.settings.single_index
     # A period in which no bond had long enough to run is found only now, and may leave too few.
     days = [day for day in days if len(histories[month_number(day)].periods) >= options.min_periods]
-    frame = context.read(bond_analytics, days, columns=["as_of_date", *BOND_COLUMNS])
+    if not days:
+        return
+    may_qualify = bond_analytics.c.maturity_date >= days[0] + timedelta(
+        DAYS_A_YEAR * options.min_maturity_years
+    )
+    frame = context.read(bond_analytics, days, columns=["as_of_date", *BOND_COLUMNS], where=may_qualify)
     frame = frame[has_years_to_run(frame, options.min_maturity_years)]
     columns, curves = bond_columns(frame, np.s_[:]), load_primary_curves(context, days)
     for day, start, stop in day_ranges(frame):

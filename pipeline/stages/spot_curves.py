@@ -9,6 +9,7 @@ from pipeline.curves.fitting import curves_from_quotes, curves_from_rates
 from pipeline.fingerprints import fingerprint
 from pipeline.stages.context import Context
 from pipeline.stages.days import day_fingerprints
+from pipeline.stages.market_days import SCHEDULE_COLUMNS
 from pipeline.stages.spot_curve_rows import curve_rows
 from pipeline.stages.stage import Check, Rows, Stage
 from pipeline.warehouse.tables.quotes import quotes, rates
@@ -25,12 +26,11 @@ def _wanted(context: Context) -> dict[date, str]:
 
 def _compute(context: Context, days: list[date]) -> Rows:
     settings = context.settings
-    frame = context.read(quotes if settings.quotes == "bond_prices" else rates, days)
-    if frame.empty:
-        return {}
     if settings.quotes == "bond_prices":
+        frame = context.read(quotes, days, columns=[*SCHEDULE_COLUMNS, "clean_price"])
         fitted = curves_from_quotes(frame, settings.conventions, settings.curves)
     else:
+        frame = context.read(rates, days, columns=["as_of_date", "tenor_years", "rate_pct"])
         fitted = curves_from_rates(frame, settings.quotes, settings.conventions, settings.curves)
     return curve_rows(fitted, settings)
 
