@@ -10,6 +10,20 @@ from pipeline.options import Options
 Kind = Literal["markowitz", "duration_immunized", "factor_immunized", "cash_flow_matched"]
 Objective = Literal["min_risk", "max_yield", "max_convexity", "m_absolute", "even_spread", "max_sharpe"]
 
+DESK_SETTINGS = (
+    "max_short",
+    "max_weight",
+    "min_weight",
+    "excluded_bonds",
+    "min_maturity_years",
+    "max_maturity_years",
+    "max_holdings",
+    "lot_size",
+    "lot_tolerance",
+    "trading_cost_bp",
+    "cost_aversion",
+)
+
 _IMMUNIZED = ("duration_immunized", "factor_immunized")
 _WITH_LIABILITIES = (*_IMMUNIZED, "cash_flow_matched")
 _KINDS_OF_SETTING = {
@@ -38,7 +52,7 @@ class PortfolioOptions(Options):
     kind: Kind = Field(description="How the portfolio is built.")
     objective: Objective = Field(
         "min_risk",
-        description="What is optimised; Markowitz takes min_risk or max_sharpe, immunization any but max_sharpe.",
+        description="What is optimised: Markowitz takes min_risk or max_sharpe, immunization all but that.",
     )
 
     liabilities: Path | None = Field(
@@ -114,7 +128,7 @@ class PortfolioOptions(Options):
         1e-4,
         gt=0,
         le=0.05,
-        description="The fraction of a condition's size by which round lots may miss it and still be optimal.",
+        description="The fraction of a condition by which round lots may miss it and still be optimal.",
     )
     current_holdings: Path | None = Field(
         None, description="A file of bond_id,face_amount: the book from which trades are counted."
@@ -194,7 +208,7 @@ class PortfolioOptions(Options):
         return self.kind == "factor_immunized" or self.risk_model == "factor"
 
     @property
-    def needs_spot_history(self) -> bool:
+    def estimates_shift(self) -> bool:
         """Whether the shift model has to be estimated."""
         is_given = self.shift_decay is not None or bool(self.shift_weights)
         return self.shift_model in ("decaying", "general") and not is_given

@@ -1,0 +1,96 @@
+"""Immunization: match the liabilities' value and sensitivities, or get as close as the bonds allow."""
+
+from dataclasses import dataclass, replace
+from math import ceil
+
+import numpy as np
+
+from pipeline.arrays import Floats
+from pipeline.bonds.cash_flows import CashFlows
+from pipeline.portfolios.conditions import SOLVER_TOLERANCE, Condition, value_condition
+from pipeline.portfolios.desk import Desk
+from pipeline.portfolios.estimates import Estimates
+from pipeline.portfolios.goals import EvenSpread, Goal, LeastRisk, LeastShort, MostReward, NearestFlows
+from pipeline.portfolios.portfolio import Portfolio
+from pipeline.portfolios.pruning import optimise
+from pipeline.portfolios.risk import RiskModel
+from pipeline.portfolios.solver import Limits, Programme, solve
+from pipeline.portfolios.verification import Position
+
+_MOST_SHORT_TRIED = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Hedge:
+    """What one kind of immunization asks for, besides equal value."""
+
+    conditions: tuple[Condition, ...]
+    convexities_bp: Floats
+    """What each bond gains from convexity in a typical move."""
+    wanted_exposures: Floats | float = 0.0
+    """The surplus's exposure to each shock that a view calls for."""
+    ways_out: tuple[str, ...] = ()
+
+
+def immunized(desk: Desk, liabilities: CashFlows, hedge: Hedge, estimates: Estimates) -> Portfolio:
+    """The best portfolio by the objective among those that meet the conditions.
+
+    If none does, the conditions are dropped and the surplus risk is minimised. That hedge is `closest`.
+    """
+    risk = estimates.factor_risk(desk.day, liabilities)
+    risk = risk and risk.take(desk.eligible)
+    unwanted_risk = risk and replace(risk, offset=risk.offset + hedge.wanted_exposures)
+    conditions = (value_condition(desk.count, desk.value), *hedge.conditions)
+    enforced, problem, remedy = conditions, "", ""
+    goal = _goal(desk.options.objective, desk, liabilities, hedge, unwanted_risk)
+    weights = optimise(Programme(goal, conditions), desk.limits)
+    if weights is None:
+        by_flows = risk is None or desk.options.objective == "m_absolute"
+        goal = _goal("m_absolute" if by_flows else "min_risk", desk, liabilities, hedge, unwanted_risk)
+        enforced = conditions[:1]
+        weights = optimise(Programme(goal, enforced), desk.limits)
+        nearest = "nearest in cash flows" if by_flows else "of least risk"
+        problem = f"Not immunized. The conditions cannot all be met, and in this hedge, the one {nearest}"
+        remedy = f"Ways out: {'; '.join(_ways_out(desk, conditions, hedge))}."
+    if weights is None:
+        return Portfolio(
+            "infeasible",
+            "No portfolio of the liabilities' value was found within the limits. "
+            "Raise max_holdings or max_weight, or lower min_weight or lot_size.",
+        )
+    position = Position(desk, desk.face_amounts(weights, enforced))
+    portfolio = position.verified([row.measure(position.weights) for row in conditions], problem, remedy)
+    return position.against_liabilities(portfolio, liabilities, risk, estimates.model)
+
+
+def _goal(objective: str, desk: Desk, liabilities: CashFlows, hedge: Hedge, risk: RiskModel | None) -> Goal:
+    match objective:
+        case "max_yield":
+            return MostReward(100 * desk.column("yield_pct"))
+        case "max_convexity":
+            return MostReward(hedge.convexities_bp)
+        case "even_spread":
+            return EvenSpread()
+        case "m_absolute":
+            shares = liabilities.value_shares(desk.day.curve.discount(liabilities.times))
+            return NearestFlows.between(desk.flows, desk.shares, liabilities, shares)
+    assert risk is not None
+    return LeastRisk(risk)
+
+
+def _ways_out(desk: Desk, conditions: tuple[Condition, ...], hedge: Hedge) -> list[str]:
+    """Finds the least short position that would do, which also tells whether shorts are the obstacle."""
+    options, no_floors = desk.options, np.zeros(desk.count)
+    loose = Limits(no_floors, options.max_weight, _MOST_SHORT_TRIED)
+    weights = solve(Programme(LeastShort(), conditions), loose, np.ones(desk.count, dtype=bool), no_floors)
+    ways = []
+    if weights is not None:
+        short = float(np.maximum(-weights, 0).sum())
+        if short <= options.max_short + SOLVER_TOLERANCE:
+            return ["raise max_holdings, or lower min_weight or lot_size", *hedge.ways_out]
+        ways.append(f"allow shorts with max_short = {ceil(100 * short) / 100:g} or more")
+    if options.max_weight is not None:
+        ways.append("raise max_weight")
+    if not desk.eligible.all():
+        ways.append("allow more bonds (excluded_bonds, min_maturity_years, max_maturity_years)")
+    return [*ways, *hedge.ways_out, "or keep this hedge, whose gaps are stored"]

@@ -1,0 +1,56 @@
+"""How far each bond's price wanders from the curve in a month."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from pipeline.arrays import BASIS_POINTS, Floats
+
+HISTORY_MONTHS = 12
+HISTORY_COLUMNS = ("as_of_date", "bond_id", "dirty_price", "model_dirty_price", "fisher_weil_duration")
+
+_MONTH_DAYS = range(20, 46)
+_NEIGHBOURS = 9
+_NEIGHBOURS_WORTH_MONTHS = 3
+# A bond that the curve passes through exactly must not look riskless, or the optimum is not unique.
+_LEAST_YIELD_CHANGE = 0.1 / BASIS_POINTS
+
+
+def mispricing_variances(bonds: pd.DataFrame, earlier_bonds: Sequence[pd.DataFrame] = ()) -> Floats:
+    """The variance over one month of each bond's mispricing ρ = (model price − price)/price.
+
+    `earlier_bonds` are the bonds of earlier month ends, oldest first. Changes are taken in yield, Δρ/D,
+    so that they still apply as a bond ages. A bond's own mean square is blended with that of its
+    neighbours in duration, which stands alone for a new bond. With no history at all, today's ρ/D
+    stands in for a month's change.
+    """
+    bond_ids, durations = bonds["bond_id"], bonds["fisher_weil_duration"].to_numpy()
+    days = [_dated_mispricing(frame, bond_ids) for frame in (*earlier_bonds[-HISTORY_MONTHS:], bonds)]
+    changes = [
+        (after - before) / duration
+        for (start, before, duration), (end, after, _) in pairwise(days)
+        if (end - start).days in _MONTH_DAYS
+    ]
+    if not np.isfinite(changes).any():
+        changes = [days[-1][1] / durations]
+    squares, counts = np.nansum(np.square(changes), axis=0), np.isfinite(changes).sum(axis=0)
+
+    seen = np.flatnonzero(counts)
+    seen = seen[np.argsort(durations[seen], kind="stable")]
+    # The median, so that one bond's wrong quote does not make its neighbours look risky.
+    typical = (
+        pd.Series(squares[seen] / counts[seen]).rolling(_NEIGHBOURS, min_periods=1, center=True).median()
+    )
+    neighbours = np.interp(durations, durations[seen], typical)
+    blended = (squares + _NEIGHBOURS_WORTH_MONTHS * neighbours) / (counts + _NEIGHBOURS_WORTH_MONTHS)
+    return np.maximum(blended, _LEAST_YIELD_CHANGE**2) * durations**2
+
+
+def _dated_mispricing(frame: pd.DataFrame, bond_ids: pd.Series) -> tuple[pd.Timestamp, Floats, Floats]:
+    """The frame's day, then ρ and D of the wanted bonds, NaN for those it lacks."""
+    rows = pd.Index(frame["bond_id"]).get_indexer(bond_ids)
+    mispricing = frame["model_dirty_price"].to_numpy() / frame["dirty_price"].to_numpy() - 1
+    durations = frame["fisher_weil_duration"].to_numpy()
+    return frame["as_of_date"].iloc[0], np.where(rows >= 0, mispricing[rows], np.nan), durations[rows]

@@ -1,0 +1,63 @@
+"""Risk in the form that the optimiser takes: a few common exposures, and a variance for each bond."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipeline.arrays import Booleans, Floats, Integers
+from pipeline.bonds.cash_flows import CashFlows
+from pipeline.bonds.key_rates import key_rate_durations
+from pipeline.curves.curve import Curve
+from pipeline.factors.model import FactorModel
+from pipeline.single_index.estimate import SingleIndexEstimate
+
+MONTH_YEARS = 1 / 12
+TRADING_DAYS_A_YEAR = 252
+
+
+@dataclass(frozen=True, eq=False)
+class RiskModel:
+    """variance(w) = |exposures · w − offset|² + Σ (deviation_i w_i)², of a return as a fraction.
+
+    Each row of `exposures` is an independent shock of unit variance. `offset` is the liabilities'
+    exposure to it, so the variance is that of the surplus. The dense covariance is never formed.
+    """
+
+    exposures: Floats
+    offset: Floats
+    specific_deviations: Floats
+
+    def systematic_risk(self, weights: Floats) -> float:
+        return float(np.linalg.norm(self.exposures @ weights - self.offset))
+
+    def specific_risk(self, weights: Floats) -> float:
+        return float(np.linalg.norm(self.specific_deviations * weights))
+
+    def total_risk(self, weights: Floats) -> float:
+        return float(np.hypot(self.systematic_risk(weights), self.specific_risk(weights)))
+
+    def take(self, bonds: Booleans | Integers) -> "RiskModel":
+        return replace(
+            self, exposures=self.exposures[:, bonds], specific_deviations=self.specific_deviations[bonds]
+        )
+
+
+def single_index_risk(estimate: SingleIndexEstimate) -> RiskModel:
+    """β_p² σ_m² + Σ w_i² σ_εi²."""
+    exposures = np.sqrt(estimate.market_variance) * estimate.betas[None, :]
+    return RiskModel(exposures, np.zeros(1), np.sqrt(estimate.residual_variances))
+
+
+def spot_shocks(model: FactorModel, steps: float) -> Floats:
+    """S (shocks x tenors) with SᵀS the covariance of spot changes over so many of the model's steps.
+
+    It covers the common and the unique factors alike.
+    """
+    variances, directions = np.linalg.eigh(model.change_covariance * steps)
+    return np.sqrt(np.maximum(variances, 0.0))[:, None] * directions.T
+
+
+def curve_exposures(flows: CashFlows, curve: Curve, model: FactorModel, steps: float) -> Floats:
+    """Each row's key-rate durations at the model's tenors, through the shocks (shocks x rows)."""
+    durations = key_rate_durations(flows, flows.value_shares(curve.discount(flows.times)), model.tenors)
+    return spot_shocks(model, steps) @ durations.T

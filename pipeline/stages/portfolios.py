@@ -1,0 +1,106 @@
+"""The stage that builds each optimised portfolio, at month ends and on the newest day."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+from datetime import date
+
+import pandas as pd
+from sqlalchemy import Table
+
+from pipeline.errors import BondfactorError
+from pipeline.fingerprints import file_fingerprint, fingerprint
+from pipeline.portfolios.portfolio import Portfolio
+from pipeline.stages.context import Context
+from pipeline.stages.market_days import load_market_days
+from pipeline.stages.portfolio_inputs import PortfolioInputs, optimised_portfolios
+from pipeline.stages.stage import Check, Rows, Stage
+from pipeline.warehouse.tables import portfolios as tables
+
+_TABLES_OF_FRAMES = {
+    "holdings": tables.portfolio_holdings,
+    "factor_durations": tables.portfolio_factor_durations,
+    "conditions": tables.portfolio_conditions,
+    "trades": tables.portfolio_trades,
+    "frontier": tables.efficient_frontier,
+}
+
+
+def wanted(context: Context) -> dict[date, str]:
+    """A day that was once the newest stays, so that every night's portfolio is kept and corrected."""
+    inputs = PortfolioInputs(context)
+    nights = context.ledger("portfolios", context.portfolio).keys() & inputs.market_fingerprints.keys()
+    book = file_fingerprint(inputs.options.current_holdings) or inputs.options.current_holdings
+    found = inputs.fingerprints(sorted(nights.union(inputs.month_ends)))
+    return {day: fingerprint(value, book) for day, value in found.items()}
+
+
+def compute(context: Context, days: list[date]) -> Rows:
+    from pipeline.portfolios.building import attempt_portfolio
+
+    inputs = PortfolioInputs(context)
+    options = inputs.options
+    try:
+        liabilities, current = inputs.liabilities(), inputs.current_book()
+    except BondfactorError as error:
+        return _rows(options.kind, [(day, None, Portfolio("failed", str(error))) for day in days])
+    market_days = load_market_days(context, days)
+    built = []
+    for day, estimates in zip(market_days, inputs.estimates(market_days), strict=True):
+        portfolio = attempt_portfolio(day, options, estimates, liabilities, current)
+        built.append((day.as_of_date, estimates.model and estimates.model.model_id, portfolio))
+    return _rows(options.kind, built)
+
+
+def _rows(kind: str, built: list[tuple[date, str | None, Portfolio]]) -> Rows:
+    summaries = []
+    parts: dict[Table, dict[pd.Timestamp, pd.DataFrame]] = defaultdict(dict)
+    for day, model_id, portfolio in built:
+        summary = {field.name: getattr(portfolio, field.name) for field in fields(portfolio)}
+        for name, table in _TABLES_OF_FRAMES.items():
+            if len(frame := summary.pop(name)):
+                parts[table][pd.Timestamp(day)] = frame
+        summary |= {"kind": kind, "model_id": model_id, "holdings": len(portfolio.holdings)}
+        summaries.append(summary | {"as_of_date": pd.Timestamp(day)})
+    rows = {table: pd.concat(frames, names=["as_of_date"]).reset_index(0) for table, frames in parts.items()}
+    return {tables.portfolios: pd.DataFrame(summaries), **rows}
+
+
+def not_built(context: Context, rows: Rows) -> Iterator[tuple[date, str]]:
+    portfolios = rows[tables.portfolios]
+    for row in portfolios[portfolios["status"].isin(["failed", "infeasible"])].itertuples():
+        yield row.as_of_date.date(), row.message
+
+
+def conditions_missed(context: Context, rows: Rows) -> Iterator[tuple[date, str]]:
+    conditions = rows[tables.portfolio_conditions]
+    for row in conditions[~conditions["is_met"].astype(bool)].itertuples():
+        found = f"{row.condition} is {row.achieved:.6g}, not {row.relation} {row.required:.6g}"
+        yield row.as_of_date.date(), found
+
+
+def metrics(rows: Rows) -> Mapping[str, pd.Series]:
+    portfolios = rows[tables.portfolios].set_index("as_of_date")
+    return {"risk_pct": portfolios["risk_pct"].dropna(), "holdings": portfolios["holdings"]}
+
+
+STAGE = Stage(
+    name="portfolios",
+    description="Markowitz, immunized and cash-flow matched portfolios, with their gaps, trades and frontiers.",
+    upstream=("bond_analytics", "factor_models", "factor_durations", "single_index"),
+    tables=(tables.portfolios, *_TABLES_OF_FRAMES.values()),
+    wanted=wanted,
+    compute=compute,
+    checks=(
+        Check("portfolios_built", "Every portfolio has holdings: none is infeasible or failed.", not_built),
+        Check(
+            "immunization_conditions_hold",
+            "Every condition and limit holds on the final holdings, after rounding.",
+            conditions_missed,
+        ),
+    ),
+    metrics=metrics,
+    portfolios=optimised_portfolios,
+    needs="a factor model for immunization, or the single-index model for Markowitz",
+    days_at_once=12,
+)
