@@ -25,7 +25,7 @@ class QuoteOptions(Options):
     """Which quotes are believed."""
 
     max_yield_pct: float = Field(
-        50.0, gt=0, description="A price that implies a higher yield is rejected as a slip of the pen."
+        30.0, gt=0, description="A price that implies a higher yield is rejected as a slip of the pen."
     )
 
 
