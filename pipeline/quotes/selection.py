@@ -15,6 +15,9 @@ from pipeline.quotes.terms import TERMS, KnownTerms, with_terms
 from pipeline.quotes.versions import keep_latest_version
 
 _PLAIN = ("fixed", "bill", "zero")
+# Past both, the file's unit is probably wrong, and the prices that passed did so by chance.
+_FEWEST_WILD = 3
+_LARGEST_WILD_SHARE = 1 / 3
 
 
 def select_rates(rows: pd.DataFrame, conventions: Conventions) -> Sieve:
@@ -92,12 +95,13 @@ def _price(sieve: Sieve, conventions: Conventions, max_yield_pct: float) -> None
     is_wild |= is_far_from_neighbours(
         rows["as_of_date"], bonds.flows, dirty, np.where(is_wild, np.nan, yields)
     )
+    wild = pd.Series(is_wild).groupby([rows["as_of_date"], rows["file_id"]])
     sieve.rows = rows.assign(
         reported_accrued=rows["reported_accrued"].fillna(rows["dirty_price"] - rows["clean_price"]),
         clean_price=clean,
         accrued=bonds.accrued,
         computed_yield_pct=100 * yields,
-        wild_share=pd.Series(is_wild).groupby([rows["as_of_date"], rows["file_id"]]).transform("mean"),
+        is_suspect=(wild.transform("sum") >= _FEWEST_WILD) & (wild.transform("mean") > _LARGEST_WILD_SHARE),
     )
     sieve.reject(
         is_wild,
@@ -108,9 +112,9 @@ def _price(sieve: Sieve, conventions: Conventions, max_yield_pct: float) -> None
         ),
     )
     sieve.reject(
-        sieve.rows["wild_share"] > 0.5,
+        sieve.rows["is_suspect"],
         Reason.IMPLAUSIBLE_PRICE,
         lambda row: (
-            f"most of the file's prices on {row.as_of_date:%Y-%m-%d} are implausible, so none is used"
+            f"so many of the file's prices on {row.as_of_date:%Y-%m-%d} are implausible that none is used"
         ),
     )

@@ -56,7 +56,20 @@ def _market(name: str, values: dict[str, Any]) -> MarketSettings:
     # The name becomes a folder, and part of the names of Dagster's jobs and assets.
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
         raise BondfactorError(f'the market name "{name}" may hold only letters, digits and underscores.')
-    return _validate(MarketSettings, {**BUILT_IN_MARKETS.get(name, {}), **values}, f"markets.{name}")
+    market = _validate(MarketSettings, {**BUILT_IN_MARKETS.get(name, {}), **values}, f"markets.{name}")
+    if market.download and market.quotes == "bond_prices":
+        raise BondfactorError(
+            f'markets.{name}.download: only rates can be fetched; set quotes = "par_yields".'
+        )
+    if values.keys() & {"calendar", "extra_open_days"}:
+        # Imported here because the built-in calendars need no check, and building one takes a moment.
+        from pipeline.bonds.calendars import business_calendar
+
+        try:
+            business_calendar(market.conventions)
+        except BondfactorError as error:
+            raise BondfactorError(f"markets.{name}: {error}") from None
+    return market
 
 
 def _check_lenders(markets: dict[str, MarketSettings]) -> None:

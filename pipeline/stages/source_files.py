@@ -22,6 +22,7 @@ from pipeline.warehouse.tables.sources import source_contents, source_files
 NAME = "source_files"
 # Raised when a release reads files differently, so that stored files are read again.
 _READER_VERSION = 1
+_PACKED_STARTS = (b"\x1f\x8b", b"PK", b"PAR1")
 _DOWNLOAD_SETTINGS = {"download", "download_url", "download_first_year"}
 
 
@@ -125,7 +126,7 @@ def _keep(context: Context, offer: Offer) -> None:
     with context.warehouse.transaction() as connection:
         record_run(connection, context)
         if connection.scalar(select(contents.sha256).where(this_content)) is None:
-            packed = zlib.compress(offer.content, level=1)
+            packed = zlib.compress(offer.content, level=0 if offer.content.startswith(_PACKED_STARTS) else 1)
             connection.execute(
                 insert(source_contents).values(market=context.market, sha256=offer.sha256, content=packed)
             )

@@ -28,6 +28,8 @@ def load_record_dates(context: Context) -> pd.DataFrame:
 def load_amounts_outstanding(context: Context) -> pd.DataFrame:
     """Each bond's face amount in issue from each `effective_date`, in order of date."""
     rows = context.read(source_amounts)
+    if rows.empty:
+        return rows
     rows["effective_date"] = rows["effective_date"].fillna(pd.Timestamp("1900-01-01"))
     keys = ["bond_id", "effective_date"]
     # Two files may list the same auction; one file may list two sales on the same day.

@@ -1,7 +1,7 @@
 """Frames to rows and back, a column at a time: row by row is ten times too slow for a backfill."""
 
 import io
-from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ import pyarrow.csv
 from sqlalchemy import Boolean, Connection, Date, Float, Integer, LargeBinary, Select, String, Table
 from sqlalchemy.types import TypeEngine
 
+_ROWS_A_STATEMENT = 100
+
 
 def read_frame(connection: Connection, query: Select[Any]) -> pd.DataFrame:
     """The query's rows, with dates as datetime64 and NULL as NaN or NaT."""
@@ -19,10 +21,11 @@ def read_frame(connection: Connection, query: Select[Any]) -> pd.DataFrame:
         # The driver's own rows, without SQLAlchemy's conversion of each value.
         rows = result.cursor.fetchall()
     columns = list(query.selected_columns)
-    cells = np.array(rows, dtype=object).reshape(len(rows), len(columns))
-    return pd.DataFrame(
-        {column.name: _from_database(cells[:, place], column.type) for place, column in enumerate(columns)}
-    )
+    cells = np.fromiter(chain.from_iterable(rows), object, len(rows) * len(columns)).reshape(-1, len(columns))
+    arrays = {
+        column.name: _from_database(cells[:, place], column.type) for place, column in enumerate(columns)
+    }
+    return pd.DataFrame(arrays, copy=False)
 
 
 def _from_database(values: np.ndarray, kind: TypeEngine[Any]) -> Any:
@@ -36,7 +39,7 @@ def _from_database(values: np.ndarray, kind: TypeEngine[Any]) -> Any:
         whole = bool if isinstance(kind, Boolean) else np.int64
         return numbers if np.isnan(numbers).any() else numbers.astype(whole)
     if isinstance(kind, String):
-        return pd.array(values, dtype="str")
+        return pd.array(pa.array(values, pa.large_string()), dtype="str")
     return values
 
 
@@ -44,15 +47,12 @@ def write_frame(connection: Connection, table: Table, frame: pd.DataFrame) -> No
     """Insert the frame's columns that the table has; the table's other columns become NULL."""
     if frame.empty:
         return
-    names = [column.name for column in table.columns if column.name in frame]
-    arrays = [_to_arrow(frame[name], table.c[name].type) for name in names]
+    arrays = {c.name: _to_arrow(frame[c.name], c.type) for c in table.columns if c.name in frame}
+    # Passing a NULL costs more than passing a value, and many columns are empty throughout.
+    arrays = {name: array for name, array in arrays.items() if array.null_count < len(array)}
     quote = connection.dialect.identifier_preparer.quote
-    target = f"{quote(table.name)} ({', '.join(map(quote, names))})"
-    if connection.dialect.name == "postgresql":
-        _copy(connection, target, names, arrays)
-    else:
-        rows = list(zip(*map(_to_sqlite, arrays), strict=True))
-        connection.exec_driver_sql(f"INSERT INTO {target} VALUES ({', '.join('?' * len(names))})", rows)
+    target = f"{quote(table.name)} ({', '.join(map(quote, arrays))})"
+    (_copy if connection.dialect.name == "postgresql" else _insert)(connection, target, pa.table(arrays))
 
 
 def _to_arrow(values: pd.Series, kind: TypeEngine[Any]) -> pa.Array:
@@ -66,22 +66,43 @@ def _to_arrow(values: pd.Series, kind: TypeEngine[Any]) -> pa.Array:
         array = array.combine_chunks()
     if isinstance(kind, String):
         # PostgreSQL cannot hold a NUL, and a damaged file can put one into a message.
-        return pc.replace_substring(array.cast(pa.string()), "\0", "\ufffd")
+        array = array.cast(pa.string())
+        has_nul = b"\0" in (array.buffers()[2] or pa.py_buffer(b"")).to_pybytes()
+        return pc.replace_substring(array, "\0", "\ufffd") if has_nul else array
     if isinstance(kind, LargeBinary):
         return array.cast(pa.binary())
     return array.cast(pa.bool_() if isinstance(kind, Boolean) else pa.int64())
 
 
-def _to_sqlite(array: pa.Array) -> list[Any]:
-    if pa.types.is_date(array.type):
-        array = array.cast(pa.string())
+def _insert(connection: Connection, target: str, columns: pa.Table) -> None:
+    """Many rows to a statement, which SQLite takes twice as fast as one."""
+    cells = np.empty(columns.shape, dtype=object)
+    for place, column in enumerate(columns.itercolumns()):
+        cells[:, place] = _to_sqlite(column.combine_chunks())
+    row, whole = f"({', '.join('?' * columns.num_columns)})", len(cells) - len(cells) % _ROWS_A_STATEMENT
+    driver: Any = connection.connection.driver_connection
+    for part, rows in ((cells[:whole], _ROWS_A_STATEMENT), (cells[whole:], 1)):
+        if len(part):
+            # OR ROLLBACK spares each statement a journal of its own; a failure ends the transaction anyway.
+            statement = f"INSERT OR ROLLBACK INTO {target} VALUES {', '.join([row] * rows)}"
+            driver.executemany(statement, part.reshape(len(part) // rows, -1).tolist())
+
+
+def _to_sqlite(array: pa.Array) -> np.ndarray:
+    if pa.types.is_date(array.type) or pa.types.is_string(array.type):
+        encoded = array.dictionary_encode(null_encoding="encode")
+        return encoded.dictionary.cast(pa.string()).to_numpy(zero_copy_only=False)[encoded.indices.to_numpy()]
+    if pa.types.is_boolean(array.type):
+        array = array.cast(pa.int8())
     # A missing number comes out as NaN, which SQLite stores as NULL.
-    return array.to_numpy(zero_copy_only=False).tolist()
+    return array.to_numpy(zero_copy_only=False)
 
 
-def _copy(connection: Connection, target: str, names: Sequence[str], arrays: Sequence[pa.Array]) -> None:
+def _copy(connection: Connection, target: str, columns: pa.Table) -> None:
     buffer = io.BytesIO()
-    columns = pa.table([_hex_if_binary(array) for array in arrays], names=list(names))
+    columns = pa.table(
+        [_hex_if_binary(column) for column in columns.itercolumns()], names=columns.column_names
+    )
     pyarrow.csv.write_csv(columns, buffer, pyarrow.csv.WriteOptions(include_header=False))
     driver: Any = connection.connection.driver_connection
     with driver.cursor() as cursor, cursor.copy(f"COPY {target} FROM STDIN (FORMAT csv)") as copy:
