@@ -114,6 +114,20 @@ class FactorModel:
         """Which of level, slope and curvature lack the shape that their name promises."""
         return misread_factors(self.principal_loadings[self.deviations > 0])
 
+    @cached_property
+    def factor_change_covariance(self) -> Floats:
+        """The covariance of daily spot changes as the factors see it: α Σ_F αᵀ plus unique variances.
+
+        With changes as input Σ_F = I. With levels, it is the covariance of the factors' daily moves.
+        """
+        sensitivities = self.sensitivities()
+        if self.input == "changes":
+            return sensitivities @ sensitivities.T + np.diag((self.deviations * self.unique_loadings) ** 2)
+        to_common = self.factor_moves(np.eye(len(self.tenors))) @ sensitivities.T
+        to_unique = np.eye(len(self.tenors)) - to_common
+        unique_variances = np.diag(to_unique.T @ self.change_covariance @ to_unique)
+        return to_common.T @ self.change_covariance @ to_common + np.diag(unique_variances)
+
     def scores(self, inputs: Floats, basis: Basis = "principal") -> Floats:
         """F = Z R⁻¹ A for rows of the model's input (changes or levels) at its tenors."""
         return self.factor_moves(inputs - self.means, basis)
@@ -128,7 +142,7 @@ class FactorModel:
         loadings = self.loadings(basis)
         moves = np.full((len(rows), self.factors), np.nan)
         observed = ~np.isnan(rows)
-        for pattern in np.unique(observed, axis=0):
+        for pattern in {row.tobytes(): row for row in observed}.values():
             if np.count_nonzero(self.deviations[pattern]) >= self.factors:
                 weights = score_weights(self.correlation[np.ix_(pattern, pattern)], loadings[pattern])
                 alike = (observed == pattern).all(axis=1)

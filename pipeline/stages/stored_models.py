@@ -7,13 +7,16 @@ from typing import TypeVar
 
 from sqlalchemy import select
 
+from pipeline.arrays import DAYS_A_YEAR
 from pipeline.bonds.shift_models import ShiftModel
 from pipeline.errors import BondfactorError
 from pipeline.factors.model import FactorModel
+from pipeline.portfolios.risk import TRADING_DAYS_A_YEAR
 from pipeline.stages.context import Context
 from pipeline.warehouse.tables.factor_models import model_contents, refits, shift_weights
 
 Value = TypeVar("Value")
+_BUSINESS_DAYS_A_WEEK = 5
 
 
 def model_owner(context: Context) -> Context:
@@ -62,6 +65,15 @@ def shift_models_for_days(context: Context, days: Iterable[date]) -> dict[date, 
             else ShiftModel.proportional(),
         }
     return {day: estimates[refit_day] for day, refit_day in refit_days.items() if refit_day in estimates}
+
+
+def quotes_a_year(context: Context, model: FactorModel | None) -> float:
+    """How many of the model's steps make a year: trading days, unless quotes are weekly or rarer."""
+    max_gap_days = model_owner(context).settings.factor_model.max_gap_days
+    if model is None or max_gap_days < _BUSINESS_DAYS_A_WEEK:
+        return TRADING_DAYS_A_YEAR
+    years = (model.window_end - model.window_start).days / DAYS_A_YEAR
+    return min((model.observations - 1) / years, TRADING_DAYS_A_YEAR)
 
 
 def load_factor_model(context: Context, model_id: str) -> FactorModel:

@@ -1,0 +1,73 @@
+"""Valuing given holdings from the warehouse, for the nightly stage and for scenarios."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+
+import pandas as pd
+from sqlalchemy import select, tuple_
+
+from pipeline.books.book import ValuedBook
+from pipeline.books.options import BookOptions
+from pipeline.books.positions import PLAIN_TERMS, net_positions
+from pipeline.books.valuation import value_books
+from pipeline.portfolios.liabilities import Liabilities
+from pipeline.settings.model import AnyPortfolio
+from pipeline.stages.context import Context
+from pipeline.stages.market_days import SCHEDULE_COLUMNS
+from pipeline.stages.stored_curves import load_primary_curves
+from pipeline.stages.stored_terms import load_record_dates, load_terms
+from pipeline.warehouse.tables.bond_analytics import bond_analytics
+
+
+def read_positions(context: Context, options: BookOptions) -> dict[str, float]:
+    from pipeline.ingest.books import read_holdings
+
+    return net_positions(read_holdings(options.holdings, context.settings.read_options))
+
+
+def read_book_liabilities(context: Context, options: AnyPortfolio) -> Liabilities | None:
+    from pipeline.ingest.books import read_liabilities
+
+    if options.liabilities is None:
+        return None
+    return Liabilities.from_frame(read_liabilities(options.liabilities, context.settings.read_options))
+
+
+def first_quotes(context: Context, bond_ids: Iterable[str]) -> pd.DataFrame:
+    """Each bond's terms as first quoted, and the day as `known_from`; in order of that day.
+
+    The first quote stands in for a missing one, because it is never a later day's knowledge.
+    """
+    bonds = bond_analytics.c
+    with context.warehouse.reading() as connection:
+        # One probe of the index for each bond: grouping would read every day of its history.
+        earliest = select(bonds.as_of_date, bonds.bond_id).order_by(bonds.as_of_date).limit(1)
+        of_market = earliest.where(bonds.market == context.market)
+        keys = [connection.execute(of_market.where(bonds.bond_id == name)).first() for name in bond_ids]
+    found = [tuple(key) for key in keys if key is not None]
+    rows = context.read(
+        bond_analytics,
+        {day for day, _ in found},
+        columns=["as_of_date", "bond_id", "is_synthetic", *PLAIN_TERMS],
+        where=tuple_(bonds.as_of_date, bonds.bond_id).in_(found),
+    )
+    return rows.rename(columns={"as_of_date": "known_from"})
+
+
+def load_valued_books(
+    context: Context, positions: dict[str, float], days: Iterable[date]
+) -> Iterator[ValuedBook]:
+    """The positions on each of the days that has a curve, in order."""
+    curves = load_primary_curves(context, days)
+    priced = context.read(
+        bond_analytics,
+        curves,
+        columns=[*SCHEDULE_COLUMNS, "dirty_price", "is_synthetic"],
+        where=bond_analytics.c.bond_id.in_(list(positions)),
+    )
+    quoted = first_quotes(context, positions)
+    # A constant-maturity bond's terms are those of one day only.
+    terms = pd.concat([load_terms(context), quoted[~quoted["is_synthetic"]]], ignore_index=True)
+    return value_books(
+        positions, priced, curves, context.settings.conventions, terms, load_record_dates(context)
+    )
