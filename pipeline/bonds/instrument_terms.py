@@ -92,7 +92,7 @@ class InstrumentTerms:
             )
         for name in REQUIRED_TERMS[self.instrument]:
             if getattr(self, name) in (None, ()):
-                raise self.refuse(f'instrument "{self.instrument}" needs a {name}')
+                raise self.refuse(f'instrument "{self.instrument}" needs its {name}')
         for name, kinds in SPECIAL_TERMS.items():
             if getattr(self, name) and self.instrument not in kinds:
                 raise self.refuse(f'it has a {name}, which needs instrument "{kinds[0]}"')

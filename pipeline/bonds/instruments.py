@@ -32,7 +32,7 @@ class InstrumentFlows:
     A swap is worth about nothing, so measure it in money, or within a portfolio's combined flows.
     """
     payments: CashFlows
-    """The payments expected. They differ from `flows` for floaters and swaps, where forward rates set them."""
+    """The payments expected: not `flows` for floaters and swaps, where forward rates set them."""
     accrued: Floats
     endings: CashFlows
     """`flows`, but with a row for each date on which a callable bond can end."""

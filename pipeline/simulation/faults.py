@@ -18,6 +18,6 @@ def simulate_faults(random: np.random.Generator, quotes: pd.DataFrame) -> pd.Dat
     faults.loc[faults["fault"] == "no_price", "clean_price"] = np.nan
     faults.loc[faults["fault"] == "price_times_ten", "clean_price"] *= 10
     on_weekend = faults["fault"] == "weekend_date"
-    days_since_sunday = pd.to_timedelta(faults["as_of_date"].dt.weekday + 1, unit="D").dt.as_unit("s")
+    days_since_sunday = pd.to_timedelta(faults["as_of_date"].dt.day_of_week + 1, unit="D").dt.as_unit("s")
     faults["as_of_date"] = faults["as_of_date"].mask(on_weekend, faults["as_of_date"] - days_since_sunday)
     return faults
