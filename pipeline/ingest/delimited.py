@@ -5,8 +5,9 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,10 +17,8 @@ from pyarrow import csv as arrow_csv
 from pipeline.errors import BondfactorError
 from pipeline.ingest import limits
 from pipeline.ingest.grid import Grid, clean_text, encode_columns, encode_rows
+from pipeline.ingest.header_rows import MAX_TITLE_ROWS, HeaderScore
 
-HeaderScore = Callable[[list[str]], int]
-
-MAX_TITLE_ROWS = 100
 _SAMPLE_SIZE = 50_000
 # In order of preference: a semicolon file may be full of decimal commas, but not the reverse.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -36,7 +35,7 @@ _CONTROL_CHARACTERS = re.compile("[\x00-\x08\x0e-\x19]")
 def read_delimited(name: str, content: bytes, encoding: str | None, header_score: HeaderScore) -> Grid:
     """The cells of a text file. The encoding and separator are those under which its header reads best."""
     limits.check_shape(name, content.count(b"\n") or content.count(b"\r"), 1)
-    text, encoding = _decode(name, content, encoding, header_score)
+    text, used_encoding = _decode(name, content, encoding, header_score)
     text = text.lstrip("\ufeff").removesuffix("\x1a")
     _refuse_other_formats(name, text)
     separator = max(_SEPARATORS, key=lambda each: _fit(text[:_SAMPLE_SIZE], each, header_score))
@@ -55,9 +54,10 @@ def read_delimited(name: str, content: bytes, encoding: str | None, header_score
         texts,
         row_numbers,
         widths,
-        description=f"{encoding} text separated by {_SEPARATORS[separator]}",
+        description=f"{used_encoding} text separated by {_SEPARATORS[separator]}",
         separator=separator,
         ends_in_mid_line=not text.endswith(("\n", "\r")),
+        is_encoding_guessed=encoding is None and (not used_encoding.startswith("utf") or "\ufffd" in text),
     )
 
 
@@ -67,6 +67,10 @@ def _decode(name: str, content: bytes, code_page: str | None, header_score: Head
         try:
             return content.decode("utf-8"), "utf-8"
         except UnicodeDecodeError:
+            text = content.decode("utf-8", errors="replace")
+            stray_bytes = text.count("\ufffd")
+            if code_page is None and len(text) - len(text.encode("ascii", errors="ignore")) > 3 * stray_bytes:
+                return text, "utf-8"
             encoding = code_page or _likeliest_code_page(content, header_score)
     try:
         return content.decode(encoding), encoding
@@ -156,7 +160,7 @@ def _read_regular(name: str, text: str, separator: str) -> tuple[NDArray[np.int3
     return encode_columns(table, str) if width and table.num_rows == lines else None
 
 
-def _reader(text: str, separator: str) -> "csv._reader":  # type: ignore[name-defined]
+def _reader(text: str, separator: str) -> Any:
     return csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
 
 

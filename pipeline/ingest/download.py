@@ -10,6 +10,7 @@ from pipeline.errors import BondfactorError
 from pipeline.ingest.limits import MEGABYTE
 from pipeline.ingest.market_files import read_market_file
 from pipeline.ingest.options import ReadOptions
+from pipeline.ingest.reasons import Reason
 
 TREASURY_URL = (
     "https://home.treasury.gov/resource-center/data-chart-center/interest-rates/daily-treasury-rates.csv/"
@@ -66,22 +67,41 @@ def years_to_fetch(options: ReadOptions, stored_dates: Iterable[date], today: da
 def fetch_par_yields(
     options: ReadOptions, years: Iterable[int], today: date | None = None, patience: Patience | None = None
 ) -> Iterator[tuple[str, bytes]]:
-    """A file name and content for each year. Only a whole table of that year's rates is ever yielded.
+    """A file name and content for each year, newest first; only ever a whole table of that year's rates.
 
-    A year that the server does not have is reported after the others have been yielded. A server that
-    keeps failing ends the download at once. Both raise `BondfactorError`.
+    Failures raise `BondfactorError` once the other years have been yielded; two in a row end the download.
+    Unless `download_first_year` asks for them, years before the server's first are no failure.
     """
     today = today or date.today()
-    absent = []
-    for year in years:
+    failures: dict[int, BondfactorError] = {}
+    fetched, failures_in_a_row = [], 0
+    for year in sorted(years, reverse=True):
         try:
-            yield _file_name(year), _fetch_year(options, year, patience or Patience())
+            content = _fetch_year(options, year, patience or Patience())
         except _NoRatesError as error:
-            is_too_early = year == today.year and today <= date(year, 1, _NEW_YEAR_DAYS)
-            absent += [] if is_too_early else [error]
-    if absent:
-        others = f" The same goes for {len(absent) - 1} more years." if len(absent) > 1 else ""
-        raise BondfactorError(f"{absent[0]}{others} Check `download_url` and `download_first_year`.")
+            if today > date(year, 1, _NEW_YEAR_DAYS):
+                failures[year] = error
+        except BondfactorError as error:
+            failures[year], failures_in_a_row = error, failures_in_a_row + 1
+            if failures_in_a_row == 2:
+                break
+        else:
+            fetched.append(year)
+            failures_in_a_row = 0
+            yield _file_name(year), content
+    if fetched and options.download_first_year is None:
+        failures = {
+            year: error
+            for year, error in failures.items()
+            if year > min(fetched) or not isinstance(error, _NoRatesError)
+        }
+    if failures:
+        first, *others = failures
+        also = f" Also not fetched: {', '.join(map(str, others))}." if others else ""
+        raise BondfactorError(
+            f"{failures[first]} Nothing was stored for that year.{also} Run again later, or check the "
+            "network, `download_url` and `download_first_year`."
+        )
 
 
 def _file_name(year: int) -> str:
@@ -101,11 +121,8 @@ def _fetch_year(options: ReadOptions, year: int, patience: Patience) -> bytes:
         except _FailedAttemptError as error:
             cause = str(error)
         except BondfactorError as error:
-            raise type(error)(f"{failure}: {error}. Nothing was stored for that year.") from None
-    raise BondfactorError(
-        f"{failure} in {len(patience.pauses_seconds) + 1} attempts: {cause}. Nothing was stored for that "
-        "year. Run again later, or check the network and `download_url`."
-    )
+            raise type(error)(f"{failure}: {error}.") from None
+    raise BondfactorError(f"{failure} in {len(patience.pauses_seconds) + 1} attempts: {cause}.")
 
 
 def _get(url: str, patience: Patience) -> bytes:
@@ -136,7 +153,7 @@ def _get(url: str, patience: Patience) -> bytes:
     except (urllib3.exceptions.ProtocolError, urllib3.exceptions.DecodeError, urllib3.exceptions.SSLError):
         raise _FailedAttemptError("the answer was cut off") from None
     except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
-        raise BondfactorError(f"the request failed ({type(error).__name__}); check `download_url`") from None
+        raise BondfactorError(f"the request failed ({type(error).__name__})") from None
 
 
 def _check_status(status: int) -> None:
@@ -157,6 +174,10 @@ def _check_rates(content: bytes, year: int, options: ReadOptions) -> None:
     except BondfactorError as error:
         cause = str(error).removeprefix(_file_name(year)).partition(". ")[0].strip(",: ")
         raise _FailedAttemptError(f"the answer is not a whole table of rates ({cause})") from None
+    previous_row = content.rpartition(b"\n")[0].rstrip()
+    stops_after_separator = content.endswith(b",") and not previous_row.endswith(b",")
+    if stops_after_separator or (file.rejected["reason"] == Reason.MALFORMED_ROW).any():
+        raise _FailedAttemptError("the answer was cut off or has broken rows")
     if file.rates.empty:
         raise _NoRatesError("the answer has no rates")
     if not (file.rates["as_of_date"].dt.year == year).any():

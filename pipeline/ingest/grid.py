@@ -40,6 +40,7 @@ class Grid:
     separator: str | None = None
     """None for workbooks and Parquet, whose numbers have no locale."""
     ends_in_mid_line: bool = False
+    is_encoding_guessed: bool = False
 
     def row(self, index: int) -> list[str]:
         return [self.texts[code] for code in self.codes[index]]

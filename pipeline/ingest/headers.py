@@ -24,11 +24,13 @@ _SYNONYMS = {
         faelligkeit, endfalligkeit, falligkeitsdatum, data wykupu, termin wykupu, echeance,
         date d echeance, scadenza, vencimiento, fecha de vencimiento""",
     "issue_date": """dated date, accrual start date, accrual start, interest accrual date,
+        issue date,
         first issue date, issued, zinslaufbeginn, emissionsdatum, emission, data emisji, date d emission""",
     "first_coupon_date": """first coupon, first cpn date, first interest payment date,
         first interest date, first payment date, erster kupon, erster zinstermin""",
     "coupon_frequency": "frequency, freq, coupons per year, payments per year, interest payment frequency",
     "record_date": "next record date, dzien ustalenia praw",
+    "period_start": "poczatek okresu",
     "coupon_date": "period end, interest payment date, koniec okresu",
     "clean_price": """clean, price clean, clean px, px clean, clean mid, clean mid price,
         mid clean price, flat price, end of day, fix price, kurs fixingowy, cena czysta,
@@ -69,12 +71,15 @@ _SYNONYMS = {
         wartosc nominalna, position, holding, amount, quantity, qty, bestand""",
 }
 _SCALES = {
-    **dict.fromkeys(["k", "000", "000s", "thousand", "thousands", "tsd", "tys", "teur"], 1e3),
+    **dict.fromkeys(
+        ["k", "000", "000s", "1000", "1000s", "x1000", "thousand", "thousands", "tsd", "tys", "teur"], 1e3
+    ),
     **dict.fromkeys(["m", "mm", "mn", "mln", "mio", "mil", "million", "millions", "millionen"], 1e6),
     **dict.fromkeys(["b", "bn", "bln", "mrd", "mld", "billion", "billions"], 1e9),
 }
 _PERCENT_WORDS = {"pct", "percent", "prozent", "proc"}
 _BASIS_POINT_WORDS = {"bp", "bps"}
+_DIRTY_WORDS = {"dirty", "full", "gross", "incl", "including", "inkl", "with"}
 _CURRENCIES = {
     "usd",
     "eur",
@@ -91,6 +96,12 @@ _CURRENCIES = {
     "czk",
     "zl",
 }
+_SCALES |= {
+    joined: _SCALES[unit]
+    for unit in ("k", "m", "mm", "mn", "bn")
+    for currency in _CURRENCIES
+    for joined in (unit + currency, currency + unit)
+}
 _UNIT_WORDS = {*_SCALES, *_PERCENT_WORDS, *_BASIS_POINT_WORDS, *_CURRENCIES, "in", "per", "100", "32nds"}
 
 
@@ -106,7 +117,13 @@ def squeeze(text: str) -> str:
     return "".join(words(text))
 
 
-FIELDS = {field: [squeeze(each) for each in [field, *text.split(",")]] for field, text in _SYNONYMS.items()}
+def _keys(field: str, synonyms: str) -> list[str]:
+    """A field's own name comes first, unless it is listed further on."""
+    keys = [squeeze(each) for each in synonyms.split(",")]
+    return keys if squeeze(field) in keys else [squeeze(field), *keys]
+
+
+FIELDS = {field: _keys(field, synonyms) for field, synonyms in _SYNONYMS.items()}
 _KNOWN_KEYS = {key for keys in FIELDS.values() for key in keys}
 
 
@@ -116,6 +133,8 @@ def header_key(header: str) -> str:
     for text in (header, re.sub(r"[(\[][^)\]]*[)\]]", " ", header)):
         all_words = words(text)
         for key in ("".join(all_words), "".join(word for word in all_words if word not in _UNIT_WORDS)):
+            if key in FIELDS["price"] and not _DIRTY_WORDS.isdisjoint(words(header)):
+                return "dirtyprice"
             if key in _KNOWN_KEYS:
                 return key
     return squeeze(header)
@@ -123,6 +142,13 @@ def header_key(header: str) -> str:
 
 def is_known(header: str) -> bool:
     return header_key(header) in _KNOWN_KEYS
+
+
+def is_unit(text: str) -> bool:
+    """Whether a cell only states a unit, as "$", "%" or "(EUR m)" do in a row under the header."""
+    if len(text) > 30 or re.fullmatch(r"\W*[1-9][\d\W]*", text):
+        return False
+    return _UNIT_WORDS.union(["years"]).issuperset(words(text)) and bool(re.search(r"[\w%$€£¥]", text))
 
 
 def amount_scale(header: str) -> float:

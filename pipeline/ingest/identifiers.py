@@ -15,6 +15,7 @@ def clean_bond_id(text: str) -> str | None:
     """The identifier, a CUSIP or ISIN in capitals; None if it is missing or beyond repair."""
     if match := _SCIENTIFIC.fullmatch(text):
         return _cusip_read_as_number(match[1] + (match[2] or ""), int(match[3]))
+    text = " ".join(text.split())
     if not text or len(text) > _MAX_LENGTH or text.startswith("#") or not text.isprintable():
         return None
     text = re.sub(r"^(\d{6,})[.,]0+$", r"\1", text)

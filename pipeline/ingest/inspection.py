@@ -6,7 +6,7 @@ from datetime import date
 import pandas as pd
 
 from pipeline.ingest import books
-from pipeline.ingest.layouts import fedinvest, rate_table, tradeweb
+from pipeline.ingest.layouts import fedinvest, quote_table, rate_table, terms_table, tradeweb
 from pipeline.ingest.layouts.bond_terms import MixedIssuersError
 from pipeline.ingest.market_file import COLUMNS, typed_frame
 from pipeline.ingest.market_files import find_layout, read_market_table
@@ -35,7 +35,11 @@ def inspect_file(
     """Read market data, liabilities or holdings. Without options, the file gets a market that suits it."""
     table = read_table(name, content, options or ReadOptions(), fedinvest.implied_headers)
     layout = find_layout(table)
-    if layout is None and books.holds_holdings(table):
+    # A book may list its bonds' terms and prices too; its face amounts differ, and it has one day at most.
+    is_detailed_book = layout in (quote_table, terms_table) and len(table.peek("face_amount")) > 1 >= len(
+        table.peek("date")
+    )
+    if books.holds_holdings(table) and (layout is None or is_detailed_book):
         return _inspection(table, "holdings", {"holdings": books.holdings_in(table)})
     if layout is None and (books.holds_liabilities(table) or table.has("years")):
         return _inspection(table, "liabilities", {"liabilities": books.liabilities_in(table)})

@@ -31,8 +31,8 @@ _LAYOUTS = (
     gilt_issuance,
     bondspot,
     coupon_calendar,
-    quote_table,
     rate_table,
+    quote_table,
     terms_table,
 )
 
@@ -60,7 +60,7 @@ def read_market_table(table: Table, as_of_date: date | None) -> MarketFile:
         raise table.missing_column("clean_price" if table.has("bond_id", "name") else "bond_id")
     if layout is None:
         raise table.error(
-            f'no header is a tenor, such as "3M" or "10 Yr", among {table.listed_headers}. Rename the columns, '
+            f'no header is a tenor, such as "3M" or "10 Yr", among {table.listed_headers}. Rename them, '
             'or name them in the market\'s settings: columns = { 10Y = "your header" }.'
         )
     if layout is rate_table and wants_bonds:

@@ -7,31 +7,37 @@ import numpy as np
 
 from pipeline.arrays import Booleans, Integers
 from pipeline.ingest.grid import Grid
+from pipeline.ingest.headers import is_unit
 
-_TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|totale|sum|summe|gesamt|suma|razem|average|count)\b", re.I)
+VALUE = re.compile(r"[^\s\d]*\d\S*|[-+(]?\d[\d .,']*\W*")
+"""A number, a date or an identifier."""
+NUMERIC_DATE = re.compile(r"\d+[-/.]\d+[-/.]\d")
+
+_TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|totale|sum|summe|gesamt|suma|razem|average|count)\b\W*", re.I)
 _FOOTNOTE = re.compile(
-    r"[#*©]|//|(sources?|notes?|page|seite|quelle|stand|generated|exported|printed|created|downloaded|"
-    r"copyright|disclaimer|end of|last updated?|rows|records)\b|\(?\d+ (rows?|records?)\b",
+    r"(sources?|notes?|page|seite|quelle|stand|generated|exported|printed|prepared|created|downloaded|"
+    r"copyright|disclaimer|end of|last updated?|rows|records|\(?\d+ (rows?|records?))\b( on| at| by)?\W*",
     re.I,
 )
-_SPREADSHEET_ERROR = re.compile(r"#(n/a|ref!|value!|name\?|div/0!|num!|null!|#+$)", re.I)
-_PROSE = re.compile(r"[^\W\d]{2,}\W+[^\W\d]{2,}")
-_VALUE = re.compile(r"[^\s\d]*\d\S*|[-+(]?\d[\d .,']*\W*")
-_ONLY_PUNCTUATION = re.compile(r"[-=_+|%* :]+")
+_COMMENT = re.compile(r"//|```|#(?!\d+$|#*$|\S*[!?]$|n/?[adv]\b)", re.I)  # not "#12", "####" or "#REF!"
+_ONLY_PUNCTUATION = re.compile(r"[-=_+|* :]+")
+_NARROW = 3
 
 
 def find_remarks(grid: Grid, rows: Integers) -> Booleans:
     """Which of these rows are remarks. A row that could be damaged data is not: it has to be reported."""
     codes = grid.codes[rows]
     first_cells = codes[np.arange(len(rows)), (codes != 0).argmax(axis=1)]
-    is_suspect = ~_fits(grid, first_cells, _VALUE.fullmatch)
+    is_suspect = ~_fits(grid, first_cells, VALUE.fullmatch)
     if codes.shape[1] > 1:
-        is_suspect[is_suspect] = ~_fits(grid, codes[is_suspect, 1], _VALUE.fullmatch)
-    is_suspect |= _fits(grid, first_cells, lambda text: _TOTAL.match(text) or _FOOTNOTE.match(text))
+        is_suspect[is_suspect] = ~_fits(grid, codes[is_suspect, 1], VALUE.fullmatch)
+    is_suspect |= _fits(grid, first_cells, _opens_remark)
     is_remark = np.zeros(len(rows), dtype=bool)
+    width = int(np.median(grid.widths[rows])) if len(rows) else 0
     for position in np.flatnonzero(is_suspect):
-        cells = [grid.texts[code] for code in codes[position].tolist() if code]
-        is_remark[position] = _is_remark(cells, codes.shape[1])
+        index, cells = rows[position], [grid.texts[code] for code in codes[position].tolist() if code]
+        follows_break = not grid.codes[index - 1].any() or (position > 0 and is_remark[position - 1])
+        is_remark[position] = _is_remark(cells, width, follows_break or grid.widths[index] < width)
     return is_remark
 
 
@@ -39,18 +45,23 @@ def _fits(grid: Grid, cells: np.ndarray, test: Callable[[str], object]) -> Boole
     return np.isin(cells, [code for code in np.unique(cells).tolist() if test(grid.texts[code])])
 
 
-def _is_remark(cells: list[str], width: int) -> bool:
-    first = cells[0]
-    if _SPREADSHEET_ERROR.match(first):
-        return False
-    if _TOTAL.match(first):
-        return len(cells) < width or len(first.split()) == 1 or width == 2
-    if _FOOTNOTE.match(first) and (len(cells) <= max(2, width // 3) or first[0] == "#" or ":" in first):
+def _opens_remark(text: str) -> bool:
+    return bool(_TOTAL.match(text) or _FOOTNOTE.match(text) or _COMMENT.match(text) or is_unit(text))
+
+
+def _is_remark(cells: list[str], width: int, is_set_apart: bool) -> bool:
+    first, others = cells[0], cells[1:]
+    is_sparse = len(cells) <= max(2, width // 3)
+    if _COMMENT.match(first) or all(is_unit(cell) or _ONLY_PUNCTUATION.fullmatch(cell) for cell in cells):
         return True
-    if any(map(_VALUE.fullmatch, cells)):
-        return False
-    if all(map(_ONLY_PUNCTUATION.fullmatch, cells)):
+    if _TOTAL.match(first) and not any(map(NUMERIC_DATE.match, others)):
+        return bool(_TOTAL.fullmatch(first)) or (is_sparse and first.lower().startswith("total"))
+    if any(map(VALUE.fullmatch, cells)):
+        return bool(_FOOTNOTE.match(first) and ":" in first) or (
+            is_sparse and bool(_FOOTNOTE.fullmatch(first))
+        )
+    if _FOOTNOTE.match(first) and (":" in first or is_set_apart):
         return True
+    # In a narrow table, a lone name may be a holding whose amount is missing.
     has_digits = any(character.isdigit() for cell in cells for character in cell)
-    is_prose = any(map(_PROSE.search, cells))
-    return (is_prose and len(cells) < max(width, 2)) or (width > 2 and not has_digits)
+    return (is_set_apart or width > _NARROW) and (len(cells) < width or not has_digits)

@@ -1,5 +1,6 @@
 """A table's rows on their way to typed values, each keeping the first reason to reject it."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +17,9 @@ from pipeline.ingest.numbers import decimal_marks_shown, is_ambiguous, parse_num
 from pipeline.ingest.reasons import Reason
 from pipeline.ingest.table import Column, Table
 
+# Read as Western text, another script gives a run of accented letters and signs.
+_GARBLED = re.compile(r"\ufffd|[^\x00-\x7f]{3}|[^\x00-\x7f\w][^\x00-\x7f]|[^\x00-\x7f][^\x00-\x7f\w]")
+
 
 class Rows:
     """Values read so far, by the name of the frame column that they will fill, and the rejections."""
@@ -26,11 +30,7 @@ class Rows:
         self.is_accepted: Booleans = np.ones(len(table), dtype=bool)
         self.reasons = np.full(len(table), None, dtype=object)
         self.details = np.full(len(table), None, dtype=object)
-        self.reject(
-            table.is_malformed,
-            Reason.MALFORMED_ROW,
-            "its cells do not line up with the header (a cell that holds the separator needs quotation marks)",
-        )
+        self.reject(table.damage.astype(bool), Reason.MALFORMED_ROW, "{}", table.damage)
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self.values[name]
@@ -87,6 +87,14 @@ class Rows:
         """Identifiers, or failing those names. Returns the column that they came from."""
         column = self.table.column("bond_id") or self.table.column("name") or self.table.require("bond_id")
         self["bond_id"] = column.map(clean_bond_id)
+        if self.table.grid.is_encoding_guessed and (
+            garbled := next(filter(_GARBLED.search, column.values), None)
+        ):
+            raise self.table.error(
+                f'"{garbled}" may be garbled, since the file is not Unicode and its code page is unknown. '
+                "Save it as UTF-8, or set `encoding` for the market.",
+                row=np.argmax(column.texts == garbled),
+            )
         complaint = "is not an identifier; if a spreadsheet made it a number, format the column as text"
         self.reject_cells(pd.isna(self["bond_id"]), column, Reason.BAD_BOND_ID, complaint)
         return column

@@ -53,8 +53,8 @@ class Table:
     headers: list[str]
     rows: Integers
     """The data rows' positions in the grid."""
-    is_malformed: Booleans
-    """Rows whose cells do not line up with the headers."""
+    damage: NDArray[np.object_]
+    """What is wrong with the shape of each row, or None."""
     title: str
     notes: list[str]
     used_headers: dict[str, str] = field(default_factory=dict)
@@ -84,6 +84,12 @@ class Table:
     def has(self, *field_names: str) -> bool:
         """Whether there is a column for any of these fields."""
         return any(self._positions(each) for each in field_names)
+
+    def peek(self, field_name: str) -> list[str]:
+        """The distinct values of a field, without counting its column as used."""
+        return [
+            value for position in self._positions(field_name) for value in self.column_at(position).values
+        ]
 
     def has_headers(self, *headers: str) -> bool:
         """Whether all of a publisher's own headers are there."""

@@ -5,8 +5,8 @@ import gzip
 import io
 import lzma
 import zipfile
-import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,6 @@ from pipeline.errors import BondfactorError
 from pipeline.ingest import limits
 
 ZIP_SIGNATURE = b"PK\x03\x04"
-ARCHIVE_ERRORS = (EOFError, OSError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _OPENERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh9": bz2.open,
@@ -36,18 +35,26 @@ def read_bytes(path: Path) -> bytes:
 def unpack(name: str, content: bytes) -> bytes:
     """The content without its compression, which is told by its first bytes and not by its name."""
     limits.check_file_size(name, len(content))
-    try:
+    with reporting_damage(name):
         for signature, opener in _OPENERS.items():
             if content.startswith(signature):
                 with opener(io.BytesIO(content)) as stream:
                     content = _read_within_limit(name, stream)
         return _only_member(name, content) if content.startswith(ZIP_SIGNATURE) else content
-    except ARCHIVE_ERRORS as error:
-        raise damaged(name, error) from None
 
 
-def damaged(name: str, cause: Exception) -> BondfactorError:
-    return BondfactorError(f"{name} is cut off, damaged or locked ({cause}). Copy or download it again.")
+@contextmanager
+def reporting_damage(name: str) -> Iterator[None]:
+    """Around a library's decoder. On damaged bytes these raise nearly anything, even a Rust panic."""
+    try:
+        yield
+    except (BondfactorError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:
+        cause = str(error).partition("\n")[0][:120]
+        raise BondfactorError(
+            f"{name} is cut off, damaged or locked ({cause}). Copy or download it again."
+        ) from None
 
 
 def _read_within_limit(name: str, stream: Any) -> bytes:

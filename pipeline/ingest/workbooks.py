@@ -7,12 +7,10 @@ from datetime import date
 from decimal import Decimal
 
 import numpy as np
-import pyarrow as pa
 
-from pipeline.errors import BondfactorError
 from pipeline.ingest import limits
 from pipeline.ingest.grid import Grid, clean_text, encode_columns, encode_rows
-from pipeline.ingest.unpacking import ARCHIVE_ERRORS, ZIP_SIGNATURE, damaged
+from pipeline.ingest.unpacking import ZIP_SIGNATURE, reporting_damage
 
 WORKBOOK_SIGNATURES = (ZIP_SIGNATURE, b"\xd0\xcf\x11\xe0")
 PARQUET_SIGNATURE = b"PAR1"
@@ -21,10 +19,10 @@ _FILLED_CELL_BEYOND_Z = re.compile(rb'<c r="([A-Z]{2,3})\d+"[^>/]*>')
 
 def read_sheets(name: str, content: bytes) -> dict[str, Grid]:
     """The visible sheets of an xlsx, xls, xlsb or ods workbook, by name."""
-    from python_calamine import CalamineError, SheetTypeEnum, SheetVisibleEnum, load_workbook
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum, load_workbook
 
     grids = {}
-    try:
+    with reporting_damage(name):
         if content.startswith(ZIP_SIGNATURE):
             _check_extent(name, content)
         workbook = load_workbook(io.BytesIO(content))
@@ -34,8 +32,6 @@ def read_sheets(name: str, content: bytes) -> dict[str, Grid]:
                 codes, texts, widths = encode_rows(name, (list(map(cell_text, row)) for row in rows))
                 row_numbers = np.arange(1, len(rows) + 1)
                 grids[sheet.name] = Grid(codes, texts, row_numbers, widths, f"workbook, sheet {sheet.name}")
-    except (CalamineError, *ARCHIVE_ERRORS) as error:
-        raise damaged(name, error) from None
     return grids
 
 
@@ -60,7 +56,7 @@ def read_parquet(name: str, content: bytes) -> Grid:
     """A Parquet file, its column names as row 0 so that the data's rows count from 1."""
     import pyarrow.parquet as pq
 
-    try:
+    with reporting_damage(name):
         file = pq.ParquetFile(io.BytesIO(content))
         metadata = file.metadata
         limits.check_shape(name, metadata.num_rows, metadata.num_columns)
@@ -69,10 +65,6 @@ def read_parquet(name: str, content: bytes) -> Grid:
         # Kept as dictionaries, repeated strings take no more room than they do in the file.
         table = pq.ParquetFile(io.BytesIO(content), read_dictionary=file.schema_arrow.names).read()
         body, texts = encode_columns(table, cell_text)
-    except BondfactorError:
-        raise
-    except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
-        raise damaged(name, error) from None
     headers = [clean_text(header) for header in table.column_names] or [""]
     codes = np.vstack([len(texts) + np.arange(len(headers), dtype=np.int32), body])
     return Grid(codes, texts + headers, np.arange(len(codes)), np.full(len(codes), len(headers)), "Parquet")

@@ -35,9 +35,7 @@ def read(table: Table, as_of_date: date | None) -> MarketFile:
     rows.reject(
         is_late, Reason.BAD_TERMS, "its record date, {}, is after its coupon date", rows["record_date"]
     )
-    rows["period_start"] = rows.dates(
-        table.column_headed("Początek okresu", "period start"), earliest_year=1990
-    )
+    rows["period_start"] = rows.dates(table.column("period_start"), earliest_year=1990)
     rows["period"] = rows.numbers(table.column_headed("Numer okresu", "period"))
 
     periods = pd.DataFrame(rows.values)[rows.is_accepted].sort_values("coupon_date", kind="stable")

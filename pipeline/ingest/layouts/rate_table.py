@@ -7,6 +7,7 @@ import numpy as np
 
 from pipeline.arrays import Booleans, Floats
 from pipeline.ingest.dates import parse_date
+from pipeline.ingest.header_rows import BARE_NUMBER
 from pipeline.ingest.headers import header_key, squeeze, words
 from pipeline.ingest.layouts.bond_terms import check_country
 from pipeline.ingest.layouts.quote_table import read_quote_dates
@@ -17,7 +18,6 @@ from pipeline.ingest.rate_units import has_percent_sign, rate_unit, to_percent, 
 from pipeline.ingest.reasons import Reason
 from pipeline.ingest.rows import Rows
 from pipeline.ingest.table import Column, Table
-from pipeline.ingest.tables import BARE_NUMBER
 from pipeline.ingest.tenors import MAX_TENOR_YEARS, Tenor, parse_tenor
 
 RATE_RANGE_PCT = (-5.0, 100.0)
@@ -25,7 +25,10 @@ _KIND_NAMES = {"par_yields": "par yields", "zero_rates": "zero rates"}
 
 
 def matches(table: Table) -> bool:
-    return _is_long(table) or (bool(_tenor_columns(table)) and not table.has("coupon_pct", "clean_price"))
+    is_about_bonds = table.has("bond_id", "name") and table.has(
+        "maturity_date", "clean_price", "price", "yield_pct"
+    )
+    return _is_long(table) or (bool(_tenor_columns(table)) and not is_about_bonds)
 
 
 def stated_kind(table: Table) -> str | None:
@@ -80,7 +83,10 @@ def read(table: Table, as_of_date: date | None) -> MarketFile:
 
 
 def _is_long(table: Table) -> bool:
-    return table.has("tenor") and table.has("rate_pct") and not table.has("bond_id", "name")
+    """One row a tenor. "Maturity" and "rate" head tables of bonds too, so the cells decide."""
+    tenors = table.peek("tenor") if table.has("rate_pct") and not table.has("clean_price", "price") else []
+    is_tenor = [bool(parse_tenor(text)) or 0 < parse_number(text) <= 12 * MAX_TENOR_YEARS for text in tenors]
+    return any(is_tenor) and not (table.has("bond_id") and table.options.quotes == "bond_prices")
 
 
 def _tenor_columns(table: Table) -> dict[int, Tenor]:
@@ -97,11 +103,17 @@ def _tenor_columns(table: Table) -> dict[int, Tenor]:
 
 
 def _read_dates(rows: Rows, as_of_date: date | None) -> None:
-    """A first column of dates needs no known header: an exported index has none."""
+    """The only column of dates needs no known header: an exported index has none."""
     table = rows.table
-    first = table.column_at(0)
-    if not table.has("date") and first.map(lambda text: bool(parse_date(text).readings), bool).mean() > 0.5:
-        rows.read_quote_dates(first)
+    unknown = [] if table.has("date") else set(range(len(table.headers))) - _tenor_columns(table).keys()
+    dated = [
+        column
+        for column in map(table.column_at, unknown)
+        if column.map(lambda text: bool(parse_date(text).readings), bool).mean() > 0.5
+    ]
+    if len(dated) == 1:
+        table.used_headers["date"] = dated[0].header
+        rows.read_quote_dates(dated[0])
     else:
         read_quote_dates(rows, as_of_date)
 

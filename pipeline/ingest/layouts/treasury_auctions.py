@@ -28,7 +28,7 @@ def read(table: Table, as_of_date: date | None) -> MarketFile:
     _read_instruments(rows)
     bond_terms.read_coupons(rows)
     bond_terms.read_schedule(rows)
-    rows["effective_date"] = rows["issue_date"]
+    rows["effective_date"] = _dates(rows, "issue date")
     rows.reject(np.isnat(rows["effective_date"]), Reason.BAD_DATE, "the issue date is missing")
     is_unfinished = bond_terms.is_fixed_or_unknown(rows["instrument"]) & np.isnan(rows["coupon_pct"])
     rows.reject(is_unfinished, Reason.MISSING_TERMS, "the auction has no result yet, so no coupon")
@@ -69,7 +69,7 @@ def _dates(rows: Rows, header: str) -> Dates:
 
 
 def _has_odd_term(rows: Rows) -> Booleans:
-    """Only a reopening is dated other than a whole term, of those that the Treasury sells, before maturity."""
+    """Only a reopening is dated at other than one of the Treasury's standard terms before maturity."""
     years = (rows["maturity_date"] - _dates(rows, "dated date")) / np.timedelta64(1, "D") / 365.25
     return (np.abs(years[:, None] - _ORIGINAL_TERMS_YEARS) > 0.02).all(axis=1)
 
