@@ -9,7 +9,7 @@ from pipeline.bonds.cash_flows import CashFlows
 from pipeline.bonds.schedules import FACE
 from pipeline.bonds.terms import PLAIN_INSTRUMENTS
 from pipeline.books.book import ValuedBook
-from pipeline.books.exposures import Exposure, aged_values
+from pipeline.books.exposures import aged_values
 from pipeline.curves.curve import Curve
 from pipeline.curves.grid import is_extrapolated
 from pipeline.errors import BondfactorError
@@ -49,7 +49,7 @@ def attribute_profit(start: ValuedBook, end: ValuedBook, model: FactorModel | No
     if end.as_of_date <= start.as_of_date:
         raise BondfactorError(f"A period that starts on {start.as_of_date} cannot end on {end.as_of_date}.")
     years = (end.settlement_date - start.settlement_date).days / DAYS_A_YEAR
-    exposure = Exposure(start.flows, start.curve)
+    exposure = start.exposure
     profit = float((start.face_amounts * (_proceeds(start, end, years) - start.dirty_prices)).sum()) / 100
     factors, named_moves, convexity = {}, {}, 0.0
     if model is not None:

@@ -10,6 +10,7 @@ import numpy as np
 from pipeline.arrays import Booleans, Floats
 from pipeline.bonds.cash_flows import CashFlows
 from pipeline.bonds.instruments import InstrumentFlows
+from pipeline.books.exposures import Exposure
 from pipeline.curves.curve import Curve
 
 _NAMES_LISTED = 20
@@ -75,6 +76,11 @@ class ValuedBook:
     def flows(self) -> CashFlows:
         """One row, in currency units, whose value on the curve is the market value."""
         return self.instruments.flows.combine(self.quantities)
+
+    @cached_property
+    def exposure(self) -> Exposure:
+        """The book's risk measures, in currency units."""
+        return Exposure(self.flows, self.curve)
 
     @property
     def status(self) -> str:

@@ -40,11 +40,11 @@ class Exposure:
     def present_values(self) -> Floats:
         return self.flows.amounts * self.curve.discount(self.flows.times)
 
-    @property
+    @cached_property
     def value(self) -> float:
         return float(self.present_values.sum())
 
-    @property
+    @cached_property
     def money_per_bp(self) -> float:
         """Lost if every continuous spot rate rises one basis point."""
         return float((self.flows.times * self.present_values).sum()) / BASIS_POINTS

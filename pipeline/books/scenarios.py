@@ -20,7 +20,7 @@ def run_scenario(book: ValuedBook, shock: Shock, liabilities: CashFlows | None =
     The rows are `book` and, given liabilities (one row of flows), `liabilities` and `surplus`. Each bond
     keeps its price relative to the curve. Only full repricing lets an issuer change its mind about a call.
     """
-    rows = {"book": _changes(Exposure(book.flows, book.curve), shock)}
+    rows = {"book": _changes(book.exposure, shock)}
     if not _assumes_flat_curve(shock):
         rows["book"][-1] = _repriced_change(book, shock)
     if liabilities is not None:

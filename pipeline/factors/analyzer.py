@@ -20,7 +20,7 @@ def rotation_matrix(loadings: Floats, rotation: Rotation) -> Floats:
     if rotation == "none" or factors < 2:
         return np.eye(factors)
     # Varimax stops on the gain in its criterion, the others on the gradient, which is its square root.
-    tolerance = 1e-14 if rotation == "varimax" else 1e-6
+    tolerance = 1e-12 if rotation == "varimax" else 1e-6
     # Without this kappa the library's equamax is quartimax.
     rotator = Rotator(rotation, normalize=False, kappa=factors / (2 * tenors), tol=tolerance, max_iter=2000)
     return rotator.fit(loadings).rotation_

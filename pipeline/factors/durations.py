@@ -16,13 +16,15 @@ def factor_durations(
     `shares` are the flows' shares x_t of their row's value on the spot curve. Then
     ΔP/P ≈ −Σ D_f dF_f + Σ V_f dF_f², leaving out the cross terms between factors.
     """
-    durations, convexities = [], []
-    for sensitivities in model.sensitivities_at(flows.times, basis).T:
-        exposures = flows.times * sensitivities
+    durations, convexities = np.empty((2, len(flows), model.factors))
+    for factor, sensitivities in enumerate(model.sensitivities(basis).T):
+        exposures = np.interp(flows.times, model.tenors, sensitivities)
+        exposures *= flows.times
         weighted = exposures * shares
-        durations.append(flows.total(weighted))
-        convexities.append(0.5 * flows.total(exposures * weighted))
-    return np.column_stack(durations), np.column_stack(convexities)
+        durations[:, factor] = flows.total(weighted)
+        weighted *= exposures
+        convexities[:, factor] = 0.5 * flows.total(weighted)
+    return durations, convexities
 
 
 def typical_sensitivities(model: FactorModel, basis: Basis = "principal") -> Floats:

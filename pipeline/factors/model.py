@@ -8,6 +8,8 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from pipeline.arrays import Booleans, Floats
 from pipeline.errors import BondfactorError
@@ -128,35 +130,56 @@ class FactorModel:
         unique_variances = np.diag(to_unique.T @ self.change_covariance @ to_unique)
         return to_common.T @ self.change_covariance @ to_common + np.diag(unique_variances)
 
-    def scores(self, inputs: Floats, basis: Basis = "principal") -> Floats:
-        """F = Z R⁻¹ A for rows of the model's input (changes or levels) at its tenors."""
-        return self.factor_moves(inputs - self.means, basis)
+    def scores(self, inputs: ArrayLike, basis: Basis = "principal") -> Floats:
+        """F = Z R⁻¹ A for rows of the model's input (changes or levels) at its tenors; see `score_weights`."""
+        return self.factor_moves(self._at_tenors(inputs) - self.means, basis)
 
-    def factor_moves(self, spot_changes: Floats, basis: Basis = "principal") -> Floats:
+    def factor_moves(self, spot_changes: ArrayLike, basis: Basis = "principal") -> Floats:
         """dF = (Δr/σ) R⁻¹ A for rows of spot changes: no mean is taken off, so no change is no move.
 
         A row with NaN at some tenors is regressed on the others. With fewer left than there are factors,
         its moves are NaN.
         """
-        rows = per_deviation(np.atleast_2d(spot_changes), self.deviations)
-        loadings = self.loadings(basis)
+        rows = per_deviation(np.atleast_2d(self._at_tenors(spot_changes)), self.deviations)
         moves = np.full((len(rows), self.factors), np.nan)
         observed = ~np.isnan(rows)
         for pattern in {row.tobytes(): row for row in observed}.values():
             if np.count_nonzero(self.deviations[pattern]) >= self.factors:
-                weights = score_weights(self.correlation[np.ix_(pattern, pattern)], loadings[pattern])
+                weights = self._weights(pattern, basis)
                 alike = (observed == pattern).all(axis=1)
                 # Summed tenor by tenor: a matrix product's last bits depend on how many rows it is given.
                 terms = zip(rows[alike][:, pattern].T, weights, strict=True)
                 moves[alike] = sum(np.outer(column, weight) for column, weight in terms)
         return moves if np.ndim(spot_changes) > 1 else moves[0]
 
-    def unique_scores(self, inputs: Floats) -> Floats:
+    def unique_scores(self, inputs: ArrayLike) -> Floats:
         """μ_t = (z_t − Σ_f a_tf F_f)/a_t; NaN at a tenor with no unique variance."""
-        remainder = per_deviation(inputs - self.means, self.deviations)
+        remainder = per_deviation(self._at_tenors(inputs) - self.means, self.deviations)
         remainder = remainder - (self.scores(inputs)[..., None, :] * self.principal_loadings).sum(axis=-1)
         has_unique = (self.unique_loadings > 1e-6) & (self.deviations > 0)
         return remainder / np.where(has_unique, self.unique_loadings, np.nan)
+
+    def _at_tenors(self, rates: ArrayLike) -> Floats:
+        """A frame's columns are matched by tenor; an array must have the model's tenors in order."""
+        if isinstance(rates, pd.DataFrame):
+            rates = rates.reindex(columns=self.tenors)
+        values = np.asarray(rates, dtype=float)
+        if values.ndim not in (1, 2) or values.shape[-1] != len(self.tenors):
+            listed = ", ".join(f"{tenor:g}" for tenor in self.tenors)
+            raise BondfactorError(f"Give a rate for each of the model's tenors, or NaN: {listed}.")
+        return values
+
+    def _weights(self, observed: Booleans, basis: Basis) -> Floats:
+        key = observed.tobytes(), basis
+        if key not in self._known_weights:
+            correlation = self.correlation[np.ix_(observed, observed)]
+            self._known_weights[key] = score_weights(correlation, self.loadings(basis)[observed])
+        return self._known_weights[key]
+
+    @cached_property
+    def _known_weights(self) -> dict[tuple[bytes, Basis], Floats]:
+        """A book asks for the same weights on every day of the month."""
+        return {}
 
     def _is_rotated(self, basis: Basis) -> bool:
         if basis not in BASES:

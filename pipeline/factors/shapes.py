@@ -34,12 +34,23 @@ def orient_principal(loadings: Floats) -> Floats:
 
 
 def orient_rotation(loadings: Floats, rotation: Floats) -> Floats:
-    """Reorder and flip the columns of `rotation` so that factors peak upwards, shortest peak first."""
-    rotated = loadings @ rotation
-    peaks = np.abs(rotated).argmax(axis=0)
-    signs = np.sign(rotated[peaks, np.arange(len(peaks))])
+    """Reorder and flip the columns of `rotation` so that factors peak upwards, shortest peak first.
+
+    A curve may have only two real segments. The third factor is then the largest at no tenor, and its
+    peak jumps between refits. It goes in the middle, with the sign of the principal factor it is most like.
+    """
+    rotated, factors = loadings @ rotation, np.arange(len(rotation))
+    leads = np.isin(factors, np.abs(rotated).argmax(axis=1))
+    if leads.sum() < 2:
+        leads[:] = True
+    at_peak = rotated[np.abs(rotated).argmax(axis=0), factors]
+    most_like = rotation[np.abs(rotation).argmax(axis=0), factors]
+    signs = np.sign(np.where(leads, at_peak, most_like))
     centres = np.arange(len(rotated)) @ rotated**2 / (rotated**2).sum(axis=0)
-    return (rotation * signs)[:, np.lexsort((centres, peaks))]
+    order = np.lexsort((centres, (rotated * signs).argmax(axis=0)))
+    shortest, longest = order[leads[order]][[0, -1]]
+    middle = order[(order != shortest) & (order != longest)]
+    return (rotation * signs)[:, [shortest, *middle, longest]]
 
 
 def misread_factors(loadings: Floats) -> tuple[str, ...]:

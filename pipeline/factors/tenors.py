@@ -18,6 +18,9 @@ def usual_tenors(tenors: Floats, present: Booleans, factors: int) -> Booleans:
     """The usual tenors, and the market's longest if it lies well past them; all, if those are too few."""
     solid = (present.mean(axis=0) >= 1 - _MOST_DAYS_LOST / 2) & present[-_PAUSE_DAYS:].any(axis=0)
     chosen = np.isin(tenors, USUAL_TENORS)
+    # One money-market tenor alone is half a factor: the third factor would change as it came and went.
+    if np.count_nonzero(solid & (tenors < 1)) < 2 and np.count_nonzero(solid & (tenors >= 1)) >= 2 * factors:
+        solid, chosen = solid & (tenors >= 1), chosen & (tenors >= 1)
     if np.count_nonzero(chosen & solid) < 2 * factors + 1:
         return chosen | solid
     longest = tenors[solid].max()

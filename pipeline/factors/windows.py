@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pipeline.arrays import Dates, Floats, Integers
+from pipeline.arrays import Booleans, Dates, Floats, Integers
 from pipeline.bonds.calendars import is_business_day
 from pipeline.bonds.conventions import Conventions
 from pipeline.errors import BondfactorError
@@ -30,6 +30,17 @@ class Window:
     end: date
     levels: pd.DataFrame
     changes: pd.DataFrame
+
+    @classmethod
+    def at_tenors(cls, input: Input, levels: pd.DataFrame, changes: pd.DataFrame, kept: Booleans) -> "Window":
+        """From frames that end on the window's last day, may have holes, and have more tenors than `kept`."""
+
+        def complete(frame: pd.DataFrame) -> pd.DataFrame:
+            values = frame.to_numpy()[:, kept]
+            is_whole = ~np.isnan(values).any(axis=1)
+            return pd.DataFrame(values[is_whole], frame.index[is_whole], frame.columns[kept])
+
+        return cls(input, levels.index[-1].date(), complete(levels), complete(changes))
 
     @property
     def inputs(self) -> pd.DataFrame:
@@ -94,8 +105,7 @@ def trailing_window(levels: pd.DataFrame, changes: pd.DataFrame, options: Factor
         kept = covered_tenors(present, wanted & (tenors >= shortest), fewest, options.factors + 1)
         if kept.sum() < 2:
             continue
-        frames = (frame.loc[:, kept].dropna() for frame in (levels, changes))
-        window = Window(options.input, levels.index[-1].date(), *frames)
+        window = Window.at_tenors(options.input, levels, changes, kept)
         if np.count_nonzero(window.moments.deviations) >= 2:
             if len(starts) == 1 or _reads_as_named(window, options.factors):
                 return window

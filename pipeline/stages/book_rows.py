@@ -36,7 +36,7 @@ class BookRows:
 
     def add_day(self, book: ValuedBook, model: FactorModel | None, quotes_a_year: float) -> None:
         day, notes = book.as_of_date, book.notes
-        assets, owed = Exposure(book.flows, book.curve), None
+        assets, owed = book.exposure, None
         if self._liabilities is not None:
             owed = Exposure(self._liabilities.flows(book.settlement_date), book.curve)
             notes += self._liabilities.notes(book.settlement_date, book.curve.max_time)
@@ -65,7 +65,7 @@ class BookRows:
 
     def add_return(self, start: ValuedBook, end: ValuedBook, model: FactorModel | None, is_gap: bool) -> None:
         """`model` is the one in force at the start."""
-        split, assets = attribute_profit(start, end, model), Exposure(start.flows, start.curve)
+        split, assets = attribute_profit(start, end, model), start.exposure
         to_bp = BASIS_POINTS / _divisor(assets)
         forecast = None if model is None or is_gap else assets.value_at_risk(model, self._confidence_pct)
         self._add(

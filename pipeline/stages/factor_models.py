@@ -1,8 +1,10 @@
 """The factor model of each closed month, with the shift model estimated on the same window."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from pipeline.bonds.shift_estimates import estimate_decaying_shift, estimate_general_shift
@@ -57,8 +59,12 @@ def _load_windows(context: Context, starts: dict[date, date]) -> Iterator[Window
     levels, changes = inputs["spot_rate"], inputs["spot_change"]
     for end, covered in tenors.groupby("as_of_date")["tenor_years"]:
         days = slice(pd.Timestamp(starts[end.date()]), end)
-        frames = (frame.loc[days][covered.to_numpy()].dropna() for frame in (levels, changes))
-        yield Window(context.settings.factor_model.input, end.date(), *frames)
+        kept = np.isin(levels.columns, covered)
+        window = Window.at_tenors(
+            context.settings.factor_model.input, levels.loc[days], changes.loc[days], kept
+        )
+        # The last day has no row here if it covers none of these tenors.
+        yield replace(window, end=end.date())
 
 
 def _compute(context: Context, days: list[date]) -> Rows:

@@ -1,0 +1,136 @@
+"""How much of Treasuries' daily returns the factors explain out of sample, and how value-at-risk holds up.
+
+python -m benchmarks.factor_accuracy [DATA_FOLDER]
+"""
+
+import sys
+import tempfile
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pipeline.arrays import DAYS_A_YEAR, Floats
+from pipeline.books.attribution import attribute_profit, curve_factor_moves
+from pipeline.books.exposures import aged_values
+from pipeline.books.valuation import value_book
+from pipeline.factors.durations import factor_durations
+from pipeline.factors.model import FactorModel
+from pipeline.home import Home
+from pipeline.market_day import MarketDay, holding_returns
+from pipeline.settings.loading import load_settings
+from pipeline.stages.context import Context
+from pipeline.stages.market_days import load_market_days
+from pipeline.stages.registry import all_stages
+from pipeline.stages.runner import update_stage
+from pipeline.stages.source_files import take_in
+from pipeline.stages.stored_models import models_for_days
+from pipeline.warehouse.tables.factor_models import factor_models
+from pipeline.warehouse.versions import open_warehouse
+
+BUCKETS = {"Under 2 years": (0, 2), "2 to 10 years": (2, 10), "Over 10 years": (10, 99), "All": (0, 99)}
+CONFIDENCE_PCT = 99.0
+_DAYS_AT_ONCE = 100
+
+
+def return_errors(start: MarketDay, end: MarketDay, model: FactorModel) -> pd.DataFrame:
+    """Each bond's market return less carry, and what each method leaves of it, knowing only the curve's move.
+
+    Duration alone gets the best parallel shift there is: the one that fits that day's returns.
+    """
+    flows, years = start.flows, (end.settlement_date - start.settlement_date).days / DAYS_A_YEAR
+    discounts = start.curve.discount(flows.times)
+    returns = holding_returns(start, end)
+    carry = aged_values(flows, start.curve, years) / flows.present_values(discounts) - 1
+    moved = returns["total_return"].to_numpy() - carry
+    durations, convexities = factor_durations(flows, flows.value_shares(discounts), model)
+    moves = curve_factor_moves(model, start.curve, end.curve)
+    by_factor = -durations * moves + convexities * moves**2
+    duration = start.bonds["fisher_weil_duration"].to_numpy()
+    mean_shift = (end.curve.spot_rate(model.tenors) - start.curve.spot_rate(model.tenors)).mean()
+    errors = {
+        "years": flows.last_times,
+        "return": moved,
+        "Duration, mean shift": moved + duration * mean_shift,
+        "Duration, best shift": moved - duration * (duration @ moved) / (duration @ duration),
+        "Level": moved - by_factor[:, 0],
+        "Three factors": moved - by_factor.sum(axis=1),
+    }
+    return pd.DataFrame(errors)[~returns["is_revalued"]]
+
+
+def example_books(day: MarketDay) -> dict[str, dict[str, float]]:
+    """Books made afresh each day. The last has no duration, so nearly all of its risk is slope."""
+    bonds = day.bonds[day.bonds["instrument"] == "fixed"]
+    two, ten, thirty = (bonds.iloc[_nearest(bonds, day, years)] for years in (2, 10, 30))
+    ratio = ten.dirty_price * ten.fisher_weil_duration / (two.dirty_price * two.fisher_weil_duration)
+    return {
+        "Every note and bond": dict.fromkeys(bonds["bond_id"], 1e6),
+        "The 2-year note": {two.bond_id: 1e6},
+        "The 30-year bond": {thirty.bond_id: 1e6},
+        "Long 2-year, short 10-year": {two.bond_id: 1e6 * ratio, ten.bond_id: -1e6},
+    }
+
+
+def _nearest(bonds: pd.DataFrame, day: MarketDay, years: float) -> int:
+    remaining: Floats = (bonds["maturity_date"] - pd.Timestamp(day.settlement_date)).dt.days.to_numpy()
+    return int(np.abs(remaining / DAYS_A_YEAR - years).argmin())
+
+
+def exceedances(start: MarketDay, end: MarketDay, model: FactorModel) -> dict[str, bool]:
+    found = {}
+    for name, holdings in example_books(start).items():
+        book = value_book(holdings, start)
+        split = attribute_profit(book, value_book(holdings, end))
+        found[name] = split.carry - split.profit > book.exposure.value_at_risk(model, CONFIDENCE_PCT)
+    return found
+
+
+def measure(context: Context) -> None:
+    models = models_for_days(context, context.ledger("spot_curves"))
+    days, errors, exceeded = list(models), [], defaultdict(list)
+    for first in range(0, len(days) - 1, _DAYS_AT_ONCE):
+        market = load_market_days(context, days[first : first + _DAYS_AT_ONCE + 1])
+        for start, end in zip(market, market[1:], strict=False):
+            errors.append(return_errors(start, end, models[start.as_of_date]))
+            for name, is_exceeded in exceedances(start, end, models[start.as_of_date]).items():
+                exceeded[name].append(is_exceeded)
+
+    table = pd.concat(errors)
+    methods = list(table.columns[2:])
+    print(f"{len(table):,} daily returns, {days[0]} to {days[-1]}\n")
+    print(f"| Maturity | {' | '.join(methods)} |\n|{'---|' * (len(methods) + 1)}")
+    for name, (shortest, longest) in BUCKETS.items():
+        squares = (table[table["years"].between(shortest, longest, inclusive="left")] ** 2).sum()
+        explained = 1 - squares[methods] / squares["return"]
+        print(f"| {name} | {' | '.join(f'{share:.1%}' for share in explained)} |")
+    print(f"\n| Book | Days | Losses beyond the {CONFIDENCE_PCT:g}% value-at-risk |\n|---|---|---|")
+    for name, flags in exceeded.items():
+        print(f"| {name} | {len(flags):,} | {sum(flags)} ({np.mean(flags):.1%}) |")
+    fits = context.read(factor_models)
+    shares = np.mean([model.variance_shares() for model in set(models.values())], axis=0)
+    print(
+        f"\n{len(fits)} models, {fits['misread_factors'].count()} misread, "
+        f"{fits['has_heywood_case'].sum()} with a Heywood case, at most {fits['iterations'].max()} iterations; "
+        f"mean shares {', '.join(f'{share:.1%}' for share in shares)}; "
+        f"mean {fits['explained_pct'].mean():.1f}% explained, {fits['pca_explained_pct'].mean():.1f}% by PCA"
+    )
+
+
+def main(data: Path) -> None:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        open_warehouse(f"sqlite:///{folder}/warehouse.db") as warehouse,
+    ):
+        context = Context(warehouse, load_settings(Home(Path(folder)).settings_file), "us_treasury")
+        take_in(context, sorted((data / "us" / "prices").glob("*.csv.gz")))
+        for stage in all_stages():
+            update_stage(stage, context)
+            if stage.name == "factor_models":
+                break
+        measure(context)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[2] / "shared" / "data")
