@@ -85,7 +85,7 @@ def compare(data: Path) -> list[Comparison]:
     yield_bp = yield_pct / 100 * BASIS_POINTS
     return [
         Comparison(
-            work=f"Accrued, yield, duration and convexity of {len(quotes) // DAYS} bonds, {DAYS} days at once",
+            work=f"Accrued, yield, duration, convexity of {len(quotes) // DAYS} bonds, {DAYS} days at once",
             peer="QuantLib, bonds built once",
             unit="a day",
             our_seconds=our_seconds / DAYS,

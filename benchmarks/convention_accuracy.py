@@ -44,7 +44,7 @@ def stored_analytics(market: str, files: list[Path]) -> pd.DataFrame:
 
 
 def gilts(data: Path) -> pd.DataFrame:
-    """Every conventional gilt row of the DMO's workbooks, beside ours; ours are missing for a rejected row."""
+    """Every conventional gilt row of the DMO's workbooks, beside ours, which a rejected row lacks."""
     workbooks = sorted((data / "uk").glob("dmo_gilt_price_*.xlsx"))
     names = [
         "name",
@@ -104,7 +104,7 @@ def bill_yield_errors_pct(data: Path) -> pd.Series:
 
 
 def share_within(errors: pd.Series, tolerance: float) -> float:
-    """A missing value is a miss. The slack is for published halves, which binary fractions put either side."""
+    """A missing value is a miss. The slack is for halves, which binary fractions put on either side."""
     return float(np.mean(errors.abs() <= tolerance * (1 + 1e-6)))
 
 
