@@ -10,7 +10,7 @@ SELECT
         WHERE past.market = today.market AND past.bond_id = today.bond_id
     ) AS usual_yield_error_bp
 FROM rich_cheap AS today
-WHERE today.as_of_date = (SELECT MAX(as_of_date) FROM bond_analytics)
-    AND today.modified_duration > 1
+JOIN latest_days ON latest_days.market = today.market AND latest_days.as_of_date = today.as_of_date
+WHERE today.modified_duration > 1
 ORDER BY today.yield_error_bp DESC
 LIMIT 10
