@@ -1,11 +1,16 @@
 """One piece of work, done by bondfactor and by a peer."""
 
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeVar
 
 Result = TypeVar("Result")
+
+SHARED_DATA = Path(os.environ.get("BONDFACTOR_SHARED_DATA", Path(__file__).parents[2] / "shared" / "data"))
+"""The real market files, which cannot be redistributed with the project."""
 
 
 @dataclass(frozen=True)

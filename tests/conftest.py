@@ -7,12 +7,11 @@ from filelock import FileLock
 from hypothesis import settings
 from sqlalchemy import create_engine, make_url
 
+from benchmarks.comparison import SHARED_DATA
 from tests.support.site import Site
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-
-SHARED_DATA = Path(os.environ.get("BONDFACTOR_SHARED_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
 @pytest.fixture(autouse=True)
