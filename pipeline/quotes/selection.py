@@ -5,6 +5,7 @@ import pandas as pd
 
 from pipeline.bonds.calendars import is_business_day, settlement_dates
 from pipeline.bonds.conventions import Conventions
+from pipeline.bonds.first_periods import with_implied_first_periods
 from pipeline.bonds.schedules import resolve_bonds
 from pipeline.bonds.terms import terms_problems
 from pipeline.bonds.yields import dirty_price_from_yield, yield_from_dirty_price
@@ -84,6 +85,8 @@ def _reject_unpriceable(sieve: Sieve, conventions: Conventions) -> None:
 def _price(sieve: Sieve, conventions: Conventions, max_yield_pct: float) -> None:
     """Give every row a clean price, and reject those that cannot be believed."""
     rows = sieve.rows
+    reported = rows["reported_accrued"].fillna(rows["dirty_price"] - rows["clean_price"])
+    rows = with_implied_first_periods(rows.assign(reported_accrued=reported), conventions)
     bonds = resolve_bonds(rows, conventions)
     clean = rows["clean_price"].fillna(rows["dirty_price"] - bonds.accrued)
     if clean.isna().any():
@@ -97,7 +100,6 @@ def _price(sieve: Sieve, conventions: Conventions, max_yield_pct: float) -> None
     )
     wild = pd.Series(is_wild).groupby([rows["as_of_date"], rows["file_id"]])
     sieve.rows = rows.assign(
-        reported_accrued=rows["reported_accrued"].fillna(rows["dirty_price"] - rows["clean_price"]),
         clean_price=clean,
         accrued=bonds.accrued,
         computed_yield_pct=100 * yields,

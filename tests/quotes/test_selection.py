@@ -169,7 +169,8 @@ def test_every_real_treasury_row_is_accounted_for(treasury_site, shared_data):
     files = (shared_data / "us" / "prices").glob("*.csv.gz")
     lines = sum(gzip.decompress(path.read_bytes()).count(b"\n") - 1 for path in files)
     counts = treasury_site.sql(
-        "SELECT (SELECT COUNT(*) FROM bond_analytics) AS used, (SELECT COUNT(*) FROM rejected_quotes) AS rejected"
+        "SELECT (SELECT COUNT(*) FROM bond_analytics) AS used,"
+        " (SELECT COUNT(*) FROM rejected_quotes) AS rejected"
     )
     assert counts["used"][0] + counts["rejected"][0] == lines
     holidays = treasury_site.sql(
