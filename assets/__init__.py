@@ -2,5 +2,5 @@
 
 import warnings
 
-# Dagster would repeat these for every asset of every market. The tests hold the features to their use here.
-warnings.filterwarnings("ignore", message="Parameter `backfill_policy` .* beta|Virtual assets .* preview")
+# Dagster would repeat this for every asset of every market. The tests hold the feature to its use here.
+warnings.filterwarnings("ignore", message="Parameter `backfill_policy` .* beta")

@@ -1,26 +1,36 @@
 """What starts runs without anyone asking: the nightly schedule and the sensors."""
 
+import json
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
 from typing import Any
 
 import dagster as dg
 
-from assets.instance import COMMAND_LINE_TAG, MARKET_TAG
-from assets.markets import market_today
-from assets.metadata import partition_of
+from assets.failures import failure_message
+from assets.instance import MARKET_TAG, is_from_command_line
+from assets.markets import current_partition
 from assets.sessions import unlocked_context
 from assets.webhook import report_failure
-from pipeline.bonds.calendars import is_business_day
+from pipeline.bonds.calendars import add_business_days, is_business_day
+from pipeline.errors import BondfactorError
 from pipeline.fingerprints import fingerprint
 from pipeline.home import Home
-from pipeline.settings.model import MarketSettings
+from pipeline.settings.loading import load_settings
+from pipeline.settings.model import MarketSettings, Settings
+from pipeline.stages.context import Context
 from pipeline.stages.inbox import scan_inbox
 from pipeline.stages.outstanding import has_work
 from pipeline.stages.source_files import stored_files
+from pipeline.stages.stored_sources import sources_by_day
 
 _SENSOR_SECONDS = 30
 
 
-def nightly_schedule(home: Home, market: str, settings: MarketSettings, job: Any) -> dg.ScheduleDefinition:
+def nightly_schedule(
+    home: Home, market: str, settings: MarketSettings, job: Any, *, has_history: bool
+) -> dg.ScheduleDefinition:
     @dg.schedule(
         name=f"{market}_nightly_schedule",
         job=job,
@@ -30,58 +40,98 @@ def nightly_schedule(home: Home, market: str, settings: MarketSettings, job: Any
         description="Every business night, and on other nights when something is left to do.",
     )
     def schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        night = context.scheduled_execution_time.date()
-        with unlocked_context(home, market) as session:
-            is_in_use = session.settings.download or bool(stored_files(session))
-            is_due = is_in_use and is_business_day([night], session.settings.conventions)[0]
-            if is_due or has_work(session, scan_inbox(home.inbox(market)).ready):
-                return dg.RunRequest(partition_key=partition_of(market_today(settings)))
-        return dg.SkipReason(f"{night} is not a business day." if is_in_use else "The market has no files.")
+        files = scan_inbox(home.inbox(market)).ready
+        try:
+            with unlocked_context(home, market) as session:
+                excuse = _reason_to_rest(session, context.scheduled_execution_time.date(), files)
+        except BondfactorError as error:
+            # A failed tick tells nobody. A run meets the same fault, and its failure calls the webhook.
+            excuse = None if has_history or files or settings.download else str(error)
+        return dg.SkipReason(excuse) if excuse else dg.RunRequest(partition_key=current_partition(settings))
 
     return schedule
 
 
-def inbox_sensor(home: Home, market: str, settings: MarketSettings, job: Any) -> dg.SensorDefinition:
+def _reason_to_rest(session: Context, night: date, files: list[Path]) -> str | None:
+    """A business night always has a run, since that is what checks freshness."""
+    settings = session.settings
+    if not (settings.download or files or stored_files(session)):
+        return "The market has no files."
+    if is_business_day([night], settings.conventions)[0] or has_work(session, files):
+        return None
+    # After an outage Dagster makes up only the last night missed, and that may be a holiday.
+    if settings.download:
+        last_open = add_business_days([night], -1, settings.conventions)[0].item()
+        if last_open not in sources_by_day(session):
+            return None
+    return f"{night} is not a business day."
+
+
+def inbox_sensor(home: Home, loaded: Settings, jobs: dict[str, Any]) -> dg.SensorDefinition:
+    """One for all markets: a tick costs Dagster far more than a look into a folder costs us."""
+
     @dg.sensor(
-        name=f"{market}_inbox_sensor",
-        job=job,
+        name="inbox_sensor",
+        jobs=list(jobs.values()),
         minimum_interval_seconds=_SENSOR_SECONDS,
         default_status=dg.DefaultSensorStatus.RUNNING,
-        description=f"Starts a run when a file has arrived whole in inbox/{market}, or the settings change.",
+        description="Starts a market's run when a file has arrived whole in its inbox, or its settings, "
+        "liabilities or holdings have changed.",
     )
-    def sensor(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        inbox = scan_inbox(home.inbox(market))
-        watched = [path for path in (*inbox.ready, home.settings_file) if path.exists()]
-        state = fingerprint([(str(path), path.stat().st_mtime_ns, path.stat().st_size) for path in watched])
-        # One try for each state of the inbox, so that a run which keeps failing is left to the schedule.
-        if state != context.cursor:
-            with unlocked_context(home, market) as session:
-                is_due = has_work(session, inbox.ready)
-            context.update_cursor(state)
-            if is_due:
-                return dg.RunRequest(partition_key=partition_of(market_today(settings)))
-        waiting = ", ".join(path.name for path in inbox.still_copying)
-        return dg.SkipReason(f"Still being copied: {waiting}" if waiting else "Nothing new.")
+    def sensor(context: dg.SensorEvaluationContext) -> dg.SensorResult:
+        settings, states = loaded, json.loads(context.cursor or "{}")
+        with suppress(BondfactorError):
+            settings = load_settings(home.settings_file)
+        requests, copying = [], []
+        for market in (name for name in jobs if name in settings.markets):
+            inbox = scan_inbox(home.inbox(market))
+            copying += [path.name for path in inbox.still_copying]
+            portfolios = settings.portfolios_of(market).values()
+            named = [value for options in portfolios for _, value in options if isinstance(value, Path)]
+            state = fingerprint([_stamp(path) for path in (*inbox.ready, *named, home.settings_file)])
+            # One try for each state of the files, so that a run which keeps failing is left to the schedule.
+            if state != states.get(market) and _is_behind(home, market, inbox.ready):
+                partition = current_partition(loaded.market(market))
+                requests.append(dg.RunRequest(job_name=jobs[market].name, partition_key=partition))
+            states[market] = state
+        idle = f"Still being copied: {', '.join(copying)}" if copying else "Nothing new."
+        return dg.SensorResult(requests, skip_reason=None if requests else idle, cursor=json.dumps(states))
 
     return sensor
+
+
+def _stamp(path: Path) -> tuple[str, int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return str(path), status.st_mtime_ns, status.st_size
+
+
+def _is_behind(home: Home, market: str, files: list[Path]) -> bool:
+    try:
+        with unlocked_context(home, market) as session:
+            return has_work(session, files)
+    except BondfactorError:
+        # As in the schedule, a run is what reports the fault.
+        return bool(files)
 
 
 def failure_sensor(home: Home) -> dg.SensorDefinition:
     @dg.run_failure_sensor(
         name="failed_run_webhook",
+        minimum_interval_seconds=_SENSOR_SECONDS,
         default_status=dg.DefaultSensorStatus.RUNNING,
         description="Posts each failed run to `webhook_url`, if that is set.",
     )
     def sensor(context: dg.RunFailureSensorContext) -> None:
         run = context.dagster_run
-        if COMMAND_LINE_TAG in run.tags:
+        if is_from_command_line(run):
             return
-        errors = [event.step_failure_data.error for event in context.get_step_failure_events()]
-        messages = [(error.cause or error).message.strip() for error in errors if error]
-        market = run.tags.get(MARKET_TAG, run.job_name)
-        if trouble := report_failure(
-            home, market, "\n".join(messages) or context.failure_event.message or ""
-        ):
+        markets = sorted({key.path[0] for key in run.asset_selection or ()})
+        market = run.tags.get(MARKET_TAG) or ", ".join(markets) or run.job_name
+        message = failure_message([*context.get_step_failure_events(), context.failure_event])
+        if trouble := report_failure(home, market, message):
             context.log.warning(trouble)
 
     return sensor

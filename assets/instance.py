@@ -1,43 +1,89 @@
 """The Dagster instance in the home folder, which the command line and the UI share."""
 
+import os
+from importlib.util import find_spec
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from pipeline.errors import BondfactorError
 from pipeline.home import Home, write_whole
+
+if TYPE_CHECKING:
+    from dagster import DagsterRun
+
+    from pipeline.settings.model import GeneralOptions
 
 MARKET_TAG = "bondfactor/market"
 COMMAND_LINE_TAG = "bondfactor/command_line"
 CATCH_UP_TAG = "bondfactor/catch_up"
 """Marks a run that brings every month up to date, whichever partition it was launched for."""
+REQUEST_TAG = "bondfactor/request"
+"""Names the on-request stage that a catch-up run should extend."""
 
-_SETTINGS = f"""\
-# Dagster's own settings. bondfactor writes this file only when it is absent.
+_STORAGE_URL = "BONDFACTOR_DAGSTER_URL"
+_MARK = "# bondfactor rewrites this file. Delete this line to keep changes of your own.\n"
+# Runs of one market take turns at a lock that dies with its holder. A limit on Dagster's queue would
+# instead be held for ever by a run that a power cut left marked as started.
+_SETTINGS = """\
 telemetry:
   enabled: false
 nux:
   enabled: false
+compute_logs:
+  module: dagster._core.storage.noop_compute_log_manager
+  class: NoOpComputeLogManager
+run_monitoring:
+  enabled: true
+  start_timeout_seconds: 600
+  max_runtime_seconds: 43200
+code_servers:
+  local_startup_timeout: 600
+retention:
+  sensor:
+    purge_after_days:
+      skipped: 2
+"""
+_LOCAL_STORAGE = """\
 event_log_storage:
   module: assets.event_log
   class: PooledEventLog
   config:
     base_dir:
       env: DAGSTER_HOME
-concurrency:
-  runs:
-    tag_concurrency_limits:
-      - key: {MARKET_TAG}
-        value:
-          applyLimitPerUniqueValue: true
-        limit: 1
-retention:
-  sensor:
-    purge_after_days:
-      skipped: 2
+"""
+_CLUSTER_STORAGE = f"""\
+storage:
+  postgres:
+    postgres_url:
+      env: {_STORAGE_URL}
 """
 
 
-def prepare_instance(home: Home) -> Path:
+def is_from_command_line(run: "DagsterRun") -> bool:
+    """A run repeated from the UI inherits the tag, but no command is behind it."""
+    return COMMAND_LINE_TAG in run.tags and run.parent_run_id is None
+
+
+def prepare_instance(home: Home, general: "GeneralOptions") -> Path:
     """The folder to use as DAGSTER_HOME."""
-    settings = home.dagster_folder / "dagster.yaml"
-    if not settings.exists():
-        write_whole(settings, _SETTINGS.encode())
+    if general.dask_scheduler:
+        _require_cluster_parts(home)
+    wanted = _MARK + _SETTINGS + (_CLUSTER_STORAGE if general.dask_scheduler else _LOCAL_STORAGE)
+    path = home.dagster_folder / "dagster.yaml"
+    found = path.read_text(encoding="utf-8") if path.exists() else _MARK
+    if found.startswith(_MARK) and found != wanted:
+        write_whole(path, wanted.encode())
     return home.dagster_folder
+
+
+def _require_cluster_parts(home: Home) -> None:
+    if not (find_spec("dagster_dask") and find_spec("dagster_postgres")):
+        raise BondfactorError("dask_scheduler is set, so install bondfactor with its `cluster` extra.")
+    if not home.warehouse_url.startswith("postgres"):
+        raise BondfactorError("dask_scheduler is set, so BONDFACTOR_WAREHOUSE_URL must name PostgreSQL.")
+    url = os.environ.get(_STORAGE_URL, "")
+    if not url.startswith("postgresql") or url == home.warehouse_url:
+        raise BondfactorError(
+            f"dask_scheduler is set, so {_STORAGE_URL} must name a second PostgreSQL database, for Dagster's "
+            "own records: postgresql://user:password@host/database."
+        )

@@ -1,24 +1,38 @@
-"""Running a market's nightly job in this process, recorded in the instance that the UI shows."""
+"""Running a market's nightly job from the command line, recorded in the instance that the UI shows."""
 
+import logging
 import os
-from collections.abc import Sequence
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import dagster as dg
+from sqlalchemy.exc import SQLAlchemyError
 
-from assets.instance import CATCH_UP_TAG, COMMAND_LINE_TAG, MARKET_TAG, prepare_instance
-from assets.markets import market_assets, market_today, nightly_job, nightly_job_name
-from assets.metadata import partition_of
+from assets.failures import INTERRUPTED, failure_message
+from assets.instance import (
+    CATCH_UP_TAG,
+    COMMAND_LINE_TAG,
+    MARKET_TAG,
+    REQUEST_TAG,
+    is_from_command_line,
+    prepare_instance,
+)
+from assets.markets import current_partition, market_definitions, nightly_job_name, shared_definitions
 from assets.sessions import Sessions
-from assets.stage_assets import REQUEST_TAG
 from pipeline.errors import BondfactorError
 from pipeline.home import Home
+from pipeline.settings.loading import load_settings
 from pipeline.stages.context import Context
 from pipeline.stages.runner import Progress
 from pipeline.stages.source_files import NAME as SOURCE_FILES
-from pipeline.warehouse.locks import exclusive
+from pipeline.warehouse.locks import locked
 from pipeline.warehouse.status import first_days
+
+_UNFINISHED = (dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED)
 
 
 def launch(
@@ -28,57 +42,99 @@ def launch(
     given_dates: dict[Path, date],
     request: str | None,
     progress: Progress,
-) -> list[str]:
-    """Gives why files were refused, and raises what a stage raised. The caller holds the market's lock."""
+) -> tuple[str, list[str]]:
+    """Gives the run's id and why files were refused. The caller holds the market's lock."""
     market, sessions = context.market, Sessions(home, context, progress)
-    with context.warehouse.reading() as connection:
-        first_day = first_days(connection).get(market)
     files = {
         "paths": [str(path) for path in paths],
         "given_dates": {str(path): day.isoformat() for path, day in given_dates.items()},
     }
-    with _open_instance(home, context) as instance:
+    config = {
+        "ops": {f"{market}__{SOURCE_FILES}": {"config": files}},
+        "loggers": {"console": {"config": {"log_level": "CRITICAL"}}},
+    }
+    tags = {CATCH_UP_TAG: "true", MARKET_TAG: market, COMMAND_LINE_TAG: "true"}
+    tags |= {REQUEST_TAG: request} if request else {}
+    with _plain_errors(home, sessions), _open_instance(home, context) as instance:
         _close_abandoned_runs(instance, market)
-        assets = market_assets(market, context.settings, first_day)
-        definitions = dg.Definitions(
-            assets, jobs=[nightly_job(market, assets)], resources={"sessions": sessions}
-        )
-        result = definitions.resolve_job_def(nightly_job_name(market)).execute_in_process(
-            run_config={
-                "ops": {f"{market}__{SOURCE_FILES}": {"config": files}},
-                "loggers": {"console": {"config": {"log_level": "CRITICAL"}}},
-            },
-            instance=instance,
-            partition_key=partition_of(market_today(context.settings)),
-            tags={CATCH_UP_TAG: "true", MARKET_TAG: market, COMMAND_LINE_TAG: "true"}
-            | ({REQUEST_TAG: request} if request else {}),
-            run_id=context.run_id,
-            raise_on_error=False,
-        )
+        execute = _execute_on_cluster if context.all_settings.general.dask_scheduler else _execute_here
+        result = execute(sessions, context, instance=instance, run_config=config, tags=tags)
     if sessions.errors:
         raise sessions.errors[0]
     if not result.success:
-        causes = [e.step_failure_data.error for e in result.get_step_failure_events()]
-        cause = next((error.message.strip() for error in causes if error), "it was interrupted")
-        raise BondfactorError(f"The run did not finish: {cause}")
+        cause = failure_message(result.all_events)
+        raise KeyboardInterrupt if cause == INTERRUPTED else BondfactorError(cause)
     intake = result.asset_materializations_for_node(f"{market}__{SOURCE_FILES}")[0]
-    return list(intake.metadata["problems"].value)  # type: ignore[arg-type]
+    return result.run_id, list(intake.metadata["problems"].value)
+
+
+def _execute_here(sessions: Sessions, context: Context, **arguments: Any) -> Any:
+    with context.warehouse.reading() as connection:
+        first_day = first_days(connection).get(context.market)
+    definitions = dg.Definitions.merge(
+        market_definitions(context.market, context.all_settings, first_day),
+        dg.Definitions(resources={"sessions": sessions}),
+    )
+    return definitions.resolve_job_def(nightly_job_name(context.market)).execute_in_process(
+        partition_key=current_partition(context.settings), raise_on_error=False, **arguments
+    )
+
+
+def _execute_on_cluster(sessions: Sessions, context: Context, tags: dict[str, str], **arguments: Any) -> Any:
+    job = dg.build_reconstructable_job(
+        __name__,
+        cluster_job.__name__,
+        # The run's id keeps a long-lived worker from using the job that it built for an earlier run.
+        (str(sessions.home.folder), context.market, context.run_id),
+        reconstructor_working_directory=str(sessions.home.folder),
+    )
+    tags = {**tags, "dagster/partition": current_partition(context.settings)}
+    return dg.execute_job(job, tags=tags, **arguments)
+
+
+def cluster_job(folder: str, market: str, _run_id: str) -> dg.JobDefinition:
+    """Each worker builds the job again by calling this."""
+    home = Home(Path(folder))
+    settings = load_settings(home.settings_file)
+    parts = shared_definitions(home, settings.general), market_definitions(market, settings, None)
+    return dg.Definitions.merge(*parts).resolve_job_def(nightly_job_name(market))
 
 
 def _open_instance(home: Home, context: Context) -> dg.DagsterInstance:
     # Two first runs would otherwise both try to create Dagster's tables.
-    with exclusive(context.warehouse, "dagster"):
-        os.environ["DAGSTER_HOME"] = str(prepare_instance(home))
+    with locked(context.warehouse, "dagster"):
+        os.environ["DAGSTER_HOME"] = str(prepare_instance(home, context.all_settings.general))
         instance = dg.DagsterInstance.from_config(os.environ["DAGSTER_HOME"])
         instance.get_runs(limit=1)
     return instance
 
 
 def _close_abandoned_runs(instance: dg.DagsterInstance, market: str) -> None:
-    """A killed command leaves its run marked as started, which would hold up the market's queue."""
-    unfinished = dg.RunsFilter(
-        statuses=[dg.DagsterRunStatus.STARTED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.NOT_STARTED],
-        tags={MARKET_TAG: market, COMMAND_LINE_TAG: "true"},
-    )
-    for run in instance.get_runs(unfinished):
+    """A killed command leaves its run marked as started."""
+    runs = instance.get_runs(dg.RunsFilter(statuses=_UNFINISHED, tags={MARKET_TAG: market}))
+    for run in filter(is_from_command_line, runs):
         instance.report_run_failed(run, "The command that started this run was killed.")
+
+
+@contextmanager
+def _plain_errors(home: Home, sessions: Sessions) -> Iterator[None]:
+    """Dagster keeps its own records, and logs a traceback for each one that it cannot write."""
+    logging.disable(logging.CRITICAL)
+    try:
+        yield
+    except dg.DagsterExecutionInterruptedError:
+        raise KeyboardInterrupt from None
+    except Exception as error:
+        if sessions.errors:
+            raise sessions.errors[0] from None
+        cause: BaseException | None = error
+        while cause and not isinstance(cause, SQLAlchemyError | sqlite3.Error):
+            cause = cause.__cause__
+        if cause is None:
+            raise
+        answer = " ".join(str(getattr(cause, "orig", cause)).split())
+        raise BondfactorError(
+            f"Dagster's record of runs, set up in {home.dagster_folder}, answered: {answer}"
+        ) from None
+    finally:
+        logging.disable(logging.NOTSET)

@@ -1,8 +1,9 @@
 """The resource through which an asset reaches its market's settings and warehouse."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 from pipeline.errors import BondfactorError
 from pipeline.home import Home
@@ -10,45 +11,67 @@ from pipeline.settings.loading import load_settings
 from pipeline.stages.context import Context
 from pipeline.stages.provenance import record_failure
 from pipeline.stages.runner import Progress, no_progress
-from pipeline.warehouse.locks import exclusive
+from pipeline.warehouse.locks import locked
 from pipeline.warehouse.versions import open_warehouse
+
+if TYPE_CHECKING:
+    from dagster import AssetExecutionContext, OpExecutionContext
+
+    Step = AssetExecutionContext | OpExecutionContext
 
 
 @dataclass
 class Sessions:
+    """Lives as long as a run does, or on a cluster as long as one step."""
+
     home: Home
     held: Context | None = None
-    """The command line opens the warehouse and takes the market's lock once, for the whole run."""
+    """The market that is locked. The command line brings its own."""
     progress: Progress = no_progress
+    is_on_worker: bool = False
     errors: list[Exception] = field(default_factory=list)
     """As they were raised; Dagster's own record of them is text."""
+    _holdings: ExitStack = field(default_factory=ExitStack)
 
     @contextmanager
-    def open(self, market: str, run_id: str) -> Iterator[Context]:
+    def open(self, market: str, step: "Step", *, is_shard: bool = False) -> Iterator[Context]:
         """The market, locked against other runs. A failure inside is recorded for `status`."""
+        if self.is_on_worker:
+            from assets.cluster import stop_if_run_failed
+
+            stop_if_run_failed(step.instance, step.run.run_id)
+        context = None
         try:
-            with self._locked(market) as context:
-                context = replace(context, run_id=run_id)
-                try:
-                    yield context
-                except Exception as error:
-                    with suppress(BondfactorError):
-                        record_failure(context, describe(error))
-                    raise
+            context = replace(self._hold(market, step, is_shard), run_id=step.run.run_id)
+            yield context
         except Exception as error:
             self.errors.append(error)
+            if context:
+                with suppress(BondfactorError):
+                    record_failure(context, describe(error))
             raise
 
-    @contextmanager
-    def _locked(self, market: str) -> Iterator[Context]:
-        if self.held:
-            yield self.held
-            return
-        with (
-            unlocked_context(self.home, market) as context,
-            exclusive(context.warehouse, market_lock(market)),
-        ):
-            yield context
+    def close(self) -> None:
+        self.held = None
+        self._holdings.close()
+
+    def _hold(self, market: str, step: "Step", is_shard: bool) -> Context:
+        if self.held is None or self.held.market != market:
+            # One market at a time, so that two runs can never wait for each other.
+            self.close()
+            context = self._holdings.enter_context(unlocked_context(self.home, market))
+            # On a cluster the run's own process has the market's lock, but a step can outlive that process.
+            name = f"steps-{market}" if self.is_on_worker else market_lock(market)
+            self._holdings.enter_context(
+                locked(
+                    context.warehouse,
+                    name,
+                    lambda: step.log.info("Waiting for another run."),
+                    shared=is_shard,
+                )
+            )
+            self.held = context
+        return self.held
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import dagster as dg
 
-from assets.instance import COMMAND_LINE_TAG, MARKET_TAG
+from assets.instance import MARKET_TAG, is_from_command_line
 from assets.metadata import column_schema
 from assets.sessions import Sessions
 from assets.webhook import report_failure
@@ -34,14 +34,14 @@ def source_asset(market: str) -> dg.AssetsDefinition:
         description=f"Quotes, rates and bond terms from inbox/{market}, each file kept whole.",
         group_name=market,
         kinds={"file"},
-        tags={MARKET_TAG: market},
+        op_tags={MARKET_TAG: market},
         metadata={**column_schema(table_columns(source_files)), "dagster/table_name": source_files.name},
         check_specs=[dg.AssetCheckSpec(READABLE_CHECK, asset=key, description="No file was refused whole.")],
     )
     def compute(
         context: dg.AssetExecutionContext, config: Files, sessions: dg.ResourceParam[Sessions]
     ) -> dg.MaterializeResult:  # type: ignore[type-arg]
-        with sessions.open(market, context.run.run_id) as session:
+        with sessions.open(market, context) as session:
             problems, paths = [], [Path(path) for path in config.paths or []]
             if config.paths is None:
                 problems = download_to_inbox(session, sessions.home.inbox(market))
@@ -53,7 +53,7 @@ def source_asset(market: str) -> dg.AssetsDefinition:
             with session.warehouse.reading() as connection:
                 standing = list(dict.fromkeys([*problems, *refused_files(connection, market)]))
         # The run goes on with the other files, so the sensor for failed runs will not hear of these.
-        if problems and COMMAND_LINE_TAG not in context.run.tags:
+        if problems and not is_from_command_line(context.run):
             context.log.error("\n".join(problems))
             if trouble := report_failure(sessions.home, market, "\n".join(problems)):
                 context.log.warning(trouble)

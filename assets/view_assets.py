@@ -1,9 +1,18 @@
 """The consumer views as assets, so that lineage runs to what people query."""
 
-import dagster as dg
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
 
+import dagster as dg
+from sqlalchemy import column, literal, select, table
+
+from assets.column_lineage import lineage_metadata, view_key
+from assets.instance import MARKET_TAG
 from assets.metadata import column_schema
+from assets.sessions import Sessions
 from pipeline.stages.registry import all_stages
+from pipeline.stages.source_files import NAME as SOURCE_FILES
 from pipeline.warehouse.dictionary import view_columns, view_tables
 from pipeline.warehouse.views import all_views
 
@@ -22,52 +31,44 @@ _SHOWN = (
 )
 
 
-def view_key(market: str, view: str) -> dg.AssetKey:
-    return dg.AssetKey([market, "views", view])
-
-
-def view_specs(market: str) -> list[dg.AssetSpec]:
-    stage_of = {table.name: s.name for s in all_stages() for table in (*s.tables, *s.kept_tables)}
-    lineage = _column_lineage(market)
-    specs = []
-    for name in _SHOWN:
-        stages = dict.fromkeys(stage_of.get(table, "source_files") for table in view_tables(name))
-        metadata = {**column_schema(view_columns()[name]), "dagster/table_name": name}
-        if name in lineage:
-            metadata["dagster/column_lineage"] = lineage[name]
-        specs.append(
-            dg.AssetSpec(
-                view_key(market, name),
-                description=all_views()[name].description,
-                deps=[dg.AssetKey([market, stage]) for stage in stages],
-                group_name=market,
-                kinds={"sql", "view"},
-                metadata=metadata,
-                is_virtual=True,
-            )
+def views_asset(market: str) -> dg.AssetsDefinition:
+    specs = [
+        dg.AssetSpec(
+            view_key(market, name),
+            description=all_views()[name].description,
+            deps=[dg.AssetKey([market, stage]) for stage in _last_stages(name)],
+            group_name=market,
+            kinds={"sql", "view"},
+            metadata={
+                **column_schema(view_columns()[name]),
+                **lineage_metadata(market, name),
+                "dagster/table_name": name,
+            },
         )
-    return specs
-
-
-def _column_lineage(market: str) -> dict[str, dg.TableColumnLineage]:
-    def of(view: str, *columns: str) -> list[dg.TableColumnDep]:
-        return [dg.TableColumnDep(view_key(market, view), column) for column in columns]
-
-    inputs = [
-        *of("bond_analytics", "coupon_pct", "maturity_date", "settlement_date"),
-        *of("spot_curves", "discount_factor"),
-        *of("factor_loadings", "sensitivity_bp"),
+        for name in _SHOWN
     ]
-    measures = ("factor_duration_bp", "factor_duration_years", "factor_convexity_bp")
-    latest = dict.fromkeys(("level_bp", "slope_bp", "curvature_bp"), of("factor_durations", measures[0]))
-    latest |= {
-        "level_years": of("factor_durations", measures[1]),
-        "model_id": of("factor_durations", "model_id"),
-        "maturity_date": of("bond_analytics", "maturity_date"),
-    }
-    return {
-        "factor_durations": dg.TableColumnLineage(
-            {**dict.fromkeys(measures, inputs), "model_id": of("factor_loadings", "model_id")}
-        ),
-        "latest_factor_durations": dg.TableColumnLineage(latest),
-    }
+
+    @dg.multi_asset(name=f"{market}__views", specs=specs, can_subset=True, op_tags={MARKET_TAG: market})
+    def confirm(context: dg.AssetExecutionContext, sessions: dg.ResourceParam[Sessions]) -> Iterator[Any]:
+        """A view stores nothing, so materialising one confirms that it answers."""
+        with sessions.open(market, context) as session, session.warehouse.reading() as connection:
+            for key in context.selected_asset_keys:
+                view = table(key.path[-1], column("market"))
+                connection.execute(select(literal(1)).select_from(view).limit(0))
+        for key in sorted(context.selected_asset_keys):
+            yield dg.MaterializeResult(asset_key=key)
+
+    return confirm
+
+
+@cache
+def _last_stages(view: str) -> list[str]:
+    """The stages that the view reads, less those that feed another of them: their edges would add nothing."""
+    stage_of = {stored.name: s.name for s in all_stages() for stored in (*s.tables, *s.kept_tables)}
+    stages = {stage_of.get(name, SOURCE_FILES) for name in view_tables(view)}
+    return sorted(stages.difference(*map(_ancestors, stages)))
+
+
+def _ancestors(name: str) -> set[str]:
+    parents = next((stage.upstream for stage in all_stages() if stage.name == name), ())
+    return set(parents).union(*map(_ancestors, parents))

@@ -1,6 +1,8 @@
 """Printing for people and for pipes."""
 
 import csv
+import io
+import os
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -14,7 +16,7 @@ from rich.table import Table
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 error_console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
-_FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
+_FORMULA_START = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\n]")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _UNLIMITED_WIDTH = 10_000
 
@@ -53,14 +55,19 @@ def _cell(value: object) -> str:
 
 def print_csv(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """CSV in which no text can become a spreadsheet formula, and numbers keep every digit."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(map(_csv_cell, columns))
-    writer.writerows(map(_csv_cell, row) for row in rows)
+    try:
+        writer.writerow(map(_csv_cell, columns))
+        writer.writerows(map(_csv_cell, row) for row in rows)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has had enough, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _csv_cell(value: object) -> object:
-    if isinstance(value, bool):
-        return int(value)
     if value is None or isinstance(value, Number):
         return value
     # The csv module does not quote a lone carriage return, which would start a new row.

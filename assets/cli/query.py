@@ -16,12 +16,12 @@ _FIRST_STEP = "Start with `bondfactor demo` or `bondfactor run --market MARKET F
 _MOST_ROWS_SHOWN = 2_000
 
 
-def existing_warehouse() -> "Warehouse":
+def existing_warehouse(*, may_be_older: bool = False) -> "Warehouse":
     """The warehouse, read-only."""
     from pipeline.warehouse.versions import open_for_reading
 
     home = Home.from_environment()
-    if warehouse := open_for_reading(home.warehouse_url):
+    if warehouse := open_for_reading(home.warehouse_url, may_be_older=may_be_older):
         return warehouse
     raise BondfactorError(f"Nothing has been stored for {home.folder} yet. {_FIRST_STEP}")
 
@@ -35,7 +35,7 @@ def sql(
     from pipeline.warehouse.queries import run_query
 
     text = sys.stdin.read() if query == "-" else query
-    with existing_warehouse() as warehouse, run_query(warehouse, text) as (columns, answer):
+    with existing_warehouse(may_be_older=True) as warehouse, run_query(warehouse, text) as (columns, answer):
         if not sys.stdout.isatty():
             print_csv(columns, answer)
             return

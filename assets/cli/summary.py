@@ -30,9 +30,8 @@ def print_files_read(files: Sequence[Any]) -> None:
     files = [file for file in files if not file.refusal and not file.is_withdrawn]
     for file in files[:_MOST_FILES]:
         repeated = f", {file.repeated_rows:,} already stored" if file.repeated_rows else ""
-        say(
-            f"{file.source_file}: {file.accepted_rows:,} rows read, {file.rejected_rows:,} rejected{repeated}."
-        )
+        counts = f"{file.accepted_rows:,} rows read, {file.rejected_rows:,} rejected{repeated}"
+        say(f"{file.source_file}: {counts}.")
         for note in (file.notes or "").splitlines():
             say(f"  {note}", "dim")
     if len(files) > _MOST_FILES:
@@ -81,8 +80,7 @@ def print_market(warehouse: Warehouse, market: str, needs: Mapping[str, str] | N
     for failure in failures:
         subject = " of ".join(filter(None, [failure.check_name, failure.portfolio]))
         days = f"{failure.days:,} days, last on" if failure.days > 1 else "on"
-        say(
-            f"  {subject}, {days} {failure.last_day}: {textwrap.shorten(failure.last_message, _MESSAGE_WIDTH)}"
-        )
+        message = textwrap.shorten(failure.last_message, _MESSAGE_WIDTH)
+        say(f"  {subject}, {days} {failure.last_day}: {message}")
     if last_run.failure:
         say(f"The last run failed: {last_run.failure}", "red")

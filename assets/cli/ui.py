@@ -1,8 +1,11 @@
 """The Dagster UI with its daemon."""
 
 import os
+import runpy
 import socket
 import sys
+import threading
+import warnings
 from typing import Annotated
 
 import typer
@@ -10,48 +13,44 @@ import typer
 from assets.cli.output import say
 from assets.instance import prepare_instance
 from pipeline.errors import BondfactorError
-from pipeline.home import Home
+from pipeline.home import Home, write_whole
 
 _LOOPBACK = "127.0.0.1"
 _WORKSPACE = """\
 load_from:
   - python_module:
       module_name: assets.definitions
-      location_name: bondfactor
+      location_name: {location}
 """
 
 
 def ui(port: Annotated[int, typer.Option(min=1, max=65535, help="The port on this machine.")] = 3000) -> None:
-    """Serve the Dagster UI on loopback, and run the schedules and inbox sensors."""
+    """Serve the Dagster UI on loopback, and run the schedules and the inbox sensor."""
+    from assets.reloading import LOCATION, reload_on_change
     from pipeline.settings.loading import load_settings
     from pipeline.warehouse.versions import open_warehouse
 
-    home = Home.from_environment()
+    home, address = Home.from_environment(), f"http://{_LOOPBACK}:{port}"
     # A mistake is easier to read here than in the daemon's log.
-    load_settings(home.settings_file)
-    open_warehouse(home.warehouse_url).engine.dispose()
+    settings = load_settings(home.settings_file)
+    with open_warehouse(home.warehouse_url) as warehouse:
+        if warehouse.path:
+            # Dagster's processes work in another folder.
+            url = warehouse.url.set(database=str(warehouse.path.resolve()))
+            os.environ["BONDFACTOR_WAREHOUSE_URL"] = url.render_as_string()
     with socket.socket() as probe:
         if probe.connect_ex((_LOOPBACK, port)) == 0:
             raise BondfactorError(f"Port {port} is in use. Choose another with --port.")
-    folder = prepare_instance(home)
-    (folder / "workspace.yaml").write_text(_WORKSPACE, encoding="utf-8")
-    environment = {
-        **os.environ,
-        "BONDFACTOR_HOME": str(home.folder),
-        "DAGSTER_HOME": str(folder),
-        "DAGSTER_DISABLE_TELEMETRY": "1",
-        "PYTHONWARNINGS": os.environ.get("PYTHONWARNINGS", "ignore"),
-    }
-    say(f"The UI will be at http://{_LOOPBACK}:{port} in a few seconds. Stop it with Ctrl-C.")
-    sys.stdout.flush()
-    arguments = [
-        "dev",
-        "--workspace",
-        str(folder / "workspace.yaml"),
-        "--host",
-        _LOOPBACK,
-        "--port",
-        str(port),
-    ]
-    quiet = ["--log-level", "warning", "--code-server-log-level", "warning"]
-    os.execve(sys.executable, [sys.executable, "-m", "dagster", *arguments, *quiet], environment)
+    folder = prepare_instance(home, settings.general)
+    write_whole(folder / "workspace.yaml", _WORKSPACE.format(location=LOCATION).encode())
+    os.environ.update(
+        BONDFACTOR_HOME=str(home.folder), DAGSTER_HOME=str(folder), DAGSTER_DISABLE_TELEMETRY="1"
+    )
+    os.environ.setdefault("PYTHONWARNINGS", "ignore")
+    warnings.simplefilter("ignore")
+    # Where the user stands there may be a `.env` for Dagster to read, or another folder called `assets`.
+    os.chdir(folder)
+    say(f"The UI will be at {address} in a few seconds. Stop it with Ctrl-C.")
+    threading.Thread(target=reload_on_change, args=(home, address), daemon=True).start()
+    sys.argv = ["dagster", "dev", "--host", _LOOPBACK, "--port", str(port), "--log-level", "warning"]
+    runpy.run_module("dagster", run_name="__main__")

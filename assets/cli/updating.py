@@ -21,9 +21,10 @@ from pipeline.stages.outstanding import has_work
 from pipeline.stages.registry import all_stages
 from pipeline.stages.runner import Progress
 from pipeline.stages.source_files import stored_files
-from pipeline.warehouse.locks import exclusive
+from pipeline.warehouse.locks import locked
 
 _SECONDS_BETWEEN_LINES = 10
+_MODEL_STAGES = ("standardised_curves", "factor_models")
 
 
 def update_market(
@@ -47,10 +48,7 @@ def update_market(
                 problems += _update(home, lending, (), None, None, None)
         problems += _update(home, context, files, as_of_date, request, prepare)
         if summarise:
-            needs = {
-                stage.name: stage.needs for stage in all_stages() if stage.needs and not stage.on_request
-            }
-            print_market(context.warehouse, market, needs)
+            print_market(context.warehouse, market, _needs(context))
         if problems:
             raise BondfactorError("\n".join(dict.fromkeys(problems)))
 
@@ -66,8 +64,10 @@ def _update(
     market, started = context.market, time.monotonic()
     folder = home.inbox(market)
     folder.mkdir(parents=True, exist_ok=True)
-    with exclusive(
-        context.warehouse, market_lock(market), lambda: say(f"{market}: waiting for another run.")
+    with locked(
+        context.warehouse,
+        market_lock(market),
+        lambda: error_console.print(f"{market}: waiting for another run."),
     ):
         if prepare:
             prepare(context)
@@ -82,14 +82,26 @@ def _update(
             from assets.launching import launch
 
             with _progress() as progress:
-                problems += launch(home, context, paths, dates, request, progress)
-            print_files_read([file for file in stored_files(context) if file.run_id == context.run_id])
+                run_id, refusals = launch(home, context, paths, dates, request, progress)
+            problems += refusals
+            print_files_read([file for file in stored_files(context) if file.run_id == run_id])
             say(f"{market}: brought up to date in {time.monotonic() - started:.0f} s.", "bold")
         elif stored_files(context):
             say(f"{market}: nothing new.", "bold")
         else:
             say(f"{market}: no files yet. Name some, or put them in {folder}.", "bold")
         return problems + _standing_refusals(context, named)
+
+
+def _needs(context: Context) -> dict[str, str]:
+    """What each stage waits for while it has no rows, leaving out those that are not meant to have any."""
+    borrowed = _MODEL_STAGES if context.settings.factor_model.borrow_from else ()
+    return {
+        stage.name: stage.needs
+        for stage in all_stages()
+        if stage.needs and not stage.on_request and stage.name not in borrowed
+        if stage.portfolios is None or list(stage.portfolios(context))
+    }
 
 
 def _standing_refusals(context: Context, named: Sequence[Path]) -> list[str]:
@@ -108,6 +120,9 @@ def _standing_refusals(context: Context, named: Sequence[Path]) -> list[str]:
 def _reporting_failure(home: Home, market: str) -> Iterator[None]:
     try:
         yield
+    except KeyboardInterrupt:
+        error_console.print("Interrupted. What was stored is whole, and the next run goes on from there.")
+        raise
     except Exception as error:
         from assets.webhook import report_failure
 

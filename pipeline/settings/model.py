@@ -72,6 +72,14 @@ class GeneralOptions(Options):
         pattern="^https?://",
         description="A failed run posts its message here as JSON. BONDFACTOR_WEBHOOK_URL overrides it.",
     )
+    dask_scheduler: str | None = Field(
+        None,
+        pattern="^(tcp|tls)://",
+        description="Runs go to the workers of this Dask scheduler, such as tcp://10.0.0.5:8786.",
+    )
+    dask_shards: int = Field(
+        4, ge=1, le=64, description="On a Dask cluster, how many workers can share one stage of one market."
+    )
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,15 @@ class Plan:
     obsolete: list[date]
     """Days to delete."""
 
+    def share(self, shard: int, shards: int) -> "Plan":
+        """Months are dealt out in turn, so that shards agree on who does what without talking."""
+
+        def is_own(day: date) -> bool:
+            return (day.year * 12 + day.month) % shards == shard
+
+        stale = {day: value for day, value in self.stale.items() if is_own(day)}
+        return Plan(self.context, stale, list(filter(is_own, self.obsolete)))
+
 
 def plan_stage(
     stage: Stage, context: Context, window: Window = ALL_DAYS, *, requested: bool = False

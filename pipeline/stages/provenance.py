@@ -5,7 +5,8 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from sqlalchemy import ColumnElement, Connection, insert, select, update
+from sqlalchemy import ColumnElement, Connection, select, update
+from sqlalchemy.dialects import postgresql, sqlite
 
 import pipeline
 from pipeline.fingerprints import file_fingerprint, fingerprint
@@ -41,8 +42,12 @@ def _settings_json(context: Context) -> str:
 def record_run(connection: Connection, context: Context) -> None:
     """Called with each write, so that a run which changes nothing leaves no trace."""
     if connection.scalar(select(runs.c.run_id).where(_this_run(context))) is None:
+        # Shards of one run can get here together.
+        dialect = postgresql if connection.dialect.name == "postgresql" else sqlite
         connection.execute(
-            insert(runs).values(
+            dialect.insert(runs)
+            .on_conflict_do_nothing()
+            .values(
                 market=context.market,
                 run_id=context.run_id,
                 started_at=context.started_at.isoformat(timespec="milliseconds"),
@@ -55,7 +60,7 @@ def record_run(connection: Connection, context: Context) -> None:
 def record_failure(context: Context, failure: str) -> None:
     with context.warehouse.transaction() as connection:
         record_run(connection, context)
-        connection.execute(update(runs).where(_this_run(context)).values(failure=failure))
+        connection.execute(update(runs).where(_this_run(context)).values(failure=failure.replace("\0", "")))
 
 
 def _this_run(context: Context) -> ColumnElement[bool]:

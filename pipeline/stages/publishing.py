@@ -21,12 +21,13 @@ from pipeline.warehouse.tables.published import (
     published_portfolios,
 )
 
+NAME = "published"
 _PRINCIPAL_FACTORS = ["level", "slope", "curvature"]
 
 
 def publishing_stage(earlier: Sequence[Stage]) -> Stage:
     return Stage(
-        name="published",
+        name=NAME,
         description="Moves the `latest_*` views to the newest complete day, in one transaction.",
         upstream=("factor_durations", "portfolios", "books"),
         tables=(published_factor_durations, published_days, published_portfolios, published_holdings),

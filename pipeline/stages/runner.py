@@ -39,11 +39,14 @@ def update_stage(
     window: Window = ALL_DAYS,
     *,
     requested: bool = False,
+    shard: int = 0,
+    shards: int = 1,
     progress: Progress = no_progress,
 ) -> StageResult:
     """Compute the window's stale days and delete its obsolete ones. The caller holds the market's lock."""
     result = StageResult()
-    plans = plan_stage(stage, context, window, requested=requested)
+    shares = (plan.share(shard, shards) for plan in plan_stage(stage, context, window, requested=requested))
+    plans = [plan for plan in shares if plan.stale or plan.obsolete]
     if not plans:
         return result
     done, total = 0, sum(len(plan.stale) for plan in plans)

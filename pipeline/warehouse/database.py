@@ -4,7 +4,6 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError
@@ -13,7 +12,14 @@ from pipeline.errors import BondfactorError
 
 # Two markets take turns at SQLite's one writer; a turn lasts a few seconds.
 _SQLITE_WAIT_SECONDS = 300
-_CONNECT_SECONDS = 10
+# Without keep-alives a run would wait for hours on a server that has vanished from the network.
+_POSTGRES_DEFAULTS = {
+    "application_name": "bondfactor",
+    "connect_timeout": 10,
+    "keepalives_idle": 30,
+    "keepalives_interval": 10,
+    "keepalives_count": 6,
+}
 
 
 class WarehouseError(BondfactorError):
@@ -30,7 +36,7 @@ def parse_url(url: str) -> URL:
         ) from None
     backend = parsed.get_backend_name()
     if backend in ("postgresql", "postgres"):
-        if "@" in (parsed.host or ""):
+        if "@" in f"{parsed.host}{parsed.database}{list(parsed.query)}":
             raise BondfactorError("In BONDFACTOR_WAREHOUSE_URL, write an @ inside the password as %40.")
         return parsed.set(drivername="postgresql+psycopg")
     if backend == "sqlite" and parsed.database not in (None, "", ":memory:"):
@@ -113,8 +119,6 @@ def _sqlite_engine(path: Path, read_only: bool) -> Engine:
 
 
 def _postgres_engine(url: URL, read_only: bool) -> Engine:
-    arguments: dict[str, Any] = (
-        {} if "connect_timeout" in url.query else {"connect_timeout": _CONNECT_SECONDS}
-    )
+    arguments = {name: value for name, value in _POSTGRES_DEFAULTS.items() if name not in url.query}
     engine = create_engine(url, connect_args=arguments)
     return engine.execution_options(postgresql_readonly=True) if read_only else engine

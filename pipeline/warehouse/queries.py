@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from decimal import Decimal
 from typing import Any
 
 from pipeline.errors import BondfactorError
@@ -15,7 +16,10 @@ _READING_ACTIONS = (
     sqlite3.SQLITE_RECURSIVE,
 )
 _READING_PRAGMAS = ("table_info", "table_xinfo", "table_list", "index_list", "index_info", "integrity_check")
+# PostgreSQL's codes for bad syntax, a statement that no cursor can hold, and a write.
+_NOT_A_QUERY = ("42601", "0A000", "42P11", "25006")
 _ROWS_A_FETCH = 10_000
+_STEPS_BETWEEN_SIGNALS = 1_000_000
 _REFUSAL = "`bondfactor sql` is read-only, and takes a single SELECT."
 
 
@@ -28,9 +32,22 @@ def run_query(warehouse: Warehouse, query: str) -> Iterator[tuple[list[str], Ite
         try:
             if cursor.description is None:
                 raise BondfactorError(_REFUSAL)
-            yield [column[0] for column in cursor.description], cursor
+            yield [column[0] for column in cursor.description], ([*map(_plain, row)] for row in cursor)
         finally:
             cursor.close()
+
+
+def _plain(value: Any) -> Any:
+    """The same value from either database."""
+    kind = type(value)
+    if kind is float:
+        # SQLite keeps no negative zero.
+        return value + 0.0
+    if kind is bool:
+        return int(value)
+    if kind is Decimal:
+        return int(value) if value.as_tuple().exponent == 0 else float(value)
+    return value.hex() if kind is bytes else value
 
 
 def _sqlite_cursor(driver: sqlite3.Connection, query: str) -> sqlite3.Cursor:
@@ -48,6 +65,8 @@ def _sqlite_cursor(driver: sqlite3.Connection, query: str) -> sqlite3.Cursor:
 
     denied: list[int] = []
     driver.set_authorizer(authorise)
+    # Python sees Ctrl-C only while it runs some code of its own.
+    driver.set_progress_handler(lambda: 0, _STEPS_BETWEEN_SIGNALS)
     try:
         return driver.execute(query)
     except sqlite3.Error as error:
@@ -65,6 +84,10 @@ def _postgres_cursor(driver: Any, query: str) -> Any:
     cursor.itersize = _ROWS_A_FETCH
     try:
         return cursor.execute(query)
-    except (psycopg.errors.SyntaxError, psycopg.errors.FeatureNotSupported) as error:
+    except psycopg.Error as error:
         cursor.close()
-        raise BondfactorError(f"{_REFUSAL} PostgreSQL answered: {error.diag.message_primary}.") from None
+        if not error.diag.message_primary:
+            raise
+        # The full message would quote the cursor's declaration, which the user did not write.
+        answer = f"PostgreSQL answered: {error.diag.message_primary}. {error.diag.message_hint or ''}".strip()
+        raise BondfactorError(f"{answer} {_REFUSAL}" if error.sqlstate in _NOT_A_QUERY else answer) from None

@@ -98,9 +98,9 @@ def rejected_rows(connection: Connection, market: str) -> dict[str, int]:
 def refused_files(connection: Connection, market: str) -> list[str]:
     """Why each was refused, leaving out those since replaced by a file of the same name."""
     files = source_files.c
-    query = select(files.source_file, files.refusal).where(files.market == market).order_by(files.file_id)
-    newest = {name: refusal for name, refusal in connection.execute(query)}  # noqa: C416
-    return [refusal for refusal in newest.values() if refusal]
+    query = select(files.source_file, files.refusal, files.is_withdrawn).where(files.market == market)
+    newest = {file.source_file: file for file in connection.execute(query.order_by(files.file_id))}
+    return [file.refusal for file in newest.values() if file.refusal and not file.is_withdrawn]
 
 
 def last_run(connection: Connection, market: str) -> Any:

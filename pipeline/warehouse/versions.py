@@ -2,19 +2,22 @@
 
 import hashlib
 import sqlite3
-from contextlib import closing
+from collections.abc import Iterable
+from contextlib import closing, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
 from sqlalchemy import Connection, column, delete, insert, inspect, select, table
+from sqlalchemy.exc import DBAPIError
 
 from pipeline.errors import BondfactorError
 from pipeline.warehouse.database import Warehouse, WarehouseError
 from pipeline.warehouse.tables.ledger import warehouse_facts
-from pipeline.warehouse.views import SQL_FOLDER, all_views, create_views, drop_views
+from pipeline.warehouse.views import SQL_FOLDER, all_views, create_views, drop_views, view_grants
 
 MIGRATIONS = SQL_FOLDER / "migrations"
 VERSION_TABLE = "bondfactor_version"
+_OTHERS_DEPEND_ON_IT = "2BP01"
 
 
 def known_versions() -> list[str]:
@@ -28,23 +31,29 @@ def open_warehouse(url: str) -> Warehouse:
     if warehouse.path:
         warehouse.path.parent.mkdir(parents=True, exist_ok=True)
     if not _is_current(warehouse):
-        from pipeline.warehouse.locks import exclusive
+        from pipeline.warehouse.locks import locked
 
-        with exclusive(warehouse, "schema"):
+        with locked(warehouse, "schema"):
             if not _is_current(warehouse):
                 _upgrade(warehouse)
     return warehouse
 
 
-def open_for_reading(url: str) -> Warehouse | None:
+def open_for_reading(url: str, *, may_be_older: bool = False) -> Warehouse | None:
     """The warehouse behind a connection that cannot write, or None if no run has made it yet."""
     warehouse = Warehouse(url, read_only=True)
     if warehouse.path and not warehouse.path.exists():
         return None
-    if _stored_version(warehouse) is None:
-        warehouse.engine.dispose()
+    version = _stored_version(warehouse)
+    if version == known_versions()[-1] or (version and may_be_older):
+        return warehouse
+    warehouse.engine.dispose()
+    if version is None:
         return None
-    return warehouse
+    raise BondfactorError(
+        f"The warehouse at {warehouse} has format {version}, older than this release's "
+        f"{known_versions()[-1]}. Any `bondfactor run` migrates it."
+    )
 
 
 def _stored_version(warehouse: Warehouse) -> str | None:
@@ -61,44 +70,83 @@ def _stored_version(warehouse: Warehouse) -> str | None:
     return version
 
 
-def _views_hash() -> str:
-    return hashlib.sha256(repr(all_views()).encode()).hexdigest()
+def _view_facts() -> dict[str, str]:
+    """The names let a later release drop a view that it no longer has."""
+    digest = hashlib.sha256(repr(all_views()).encode()).hexdigest()
+    return {"views": digest, "view_names": " ".join(all_views())}
+
+
+def _stored_facts(connection: Connection) -> dict[str, str]:
+    return {row.fact: row.value for row in connection.execute(select(warehouse_facts))}
 
 
 def _is_current(warehouse: Warehouse) -> bool:
     if _stored_version(warehouse) != known_versions()[-1]:
         return False
     with warehouse.reading() as connection:
-        stored = connection.scalar(select(warehouse_facts.c.value).where(warehouse_facts.c.fact == "views"))
-    return stored == _views_hash()
+        return _view_facts().items() <= _stored_facts(connection).items()
 
 
 def _upgrade(warehouse: Warehouse) -> None:
+    """In one transaction, so that a failure leaves the old format whole."""
     version = _stored_version(warehouse)
     is_older = version != known_versions()[-1]
     if warehouse.path:
         _prepare_sqlite(warehouse.path, backup_of=version if is_older else None)
     with warehouse.transaction() as connection:
-        if is_older:
-            if warehouse.path:
-                # SQLite alters a table by copying it, which a view on it would break.
-                drop_views(connection)
-            _migrate(connection)
-        create_views(connection)
-        connection.execute(delete(warehouse_facts).where(warehouse_facts.c.fact == "views"))
-        connection.execute(insert(warehouse_facts).values(fact="views", value=_views_hash()))
+        old_views = _stored_facts(connection).get("view_names", "").split() if version else []
+        if warehouse.path:
+            # SQLite alters a table by copying and renaming it, which any view on it would stop.
+            connection.exec_driver_sql("PRAGMA legacy_alter_table = ON")
+            _rebuild(connection, old_views, is_older)
+        else:
+            _upgrade_postgres(connection, old_views, is_older)
+        facts = _view_facts()
+        connection.execute(delete(warehouse_facts).where(warehouse_facts.c.fact.in_(facts)))
+        connection.execute(insert(warehouse_facts), [{"fact": k, "value": v} for k, v in facts.items()])
+
+
+def _rebuild(connection: Connection, views_to_drop: Iterable[str], is_older: bool) -> None:
+    drop_views(connection, views_to_drop)
+    if is_older:
+        _migrate(connection)
+    create_views(connection)
+
+
+def _upgrade_postgres(connection: Connection, old_views: list[str], is_older: bool) -> None:
+    """Views are replaced in place where PostgreSQL allows it, as users may have built their own on them."""
+    with suppress(DBAPIError), connection.begin_nested():
+        _rebuild(connection, set(old_views) - set(all_views()), is_older)
+        return
+    grants = view_grants(connection)
+    try:
+        _rebuild(connection, old_views, is_older)
+    except DBAPIError as error:
+        if getattr(error.orig, "sqlstate", None) != _OTHERS_DEPEND_ON_IT:
+            raise
+        dependants = error.orig.diag.message_detail.replace("\n", "; ")  # type: ignore[union-attr]
+        raise BondfactorError(
+            f"The warehouse cannot be migrated while {dependants}. It was left as it was. Drop what is "
+            "yours among these, run again, and then create it anew."
+        ) from None
+    for grant in grants:
+        connection.exec_driver_sql(grant, execution_options={"no_parameters": True})
 
 
 def _prepare_sqlite(path: Path, backup_of: str | None) -> None:
+    unfinished = path.with_name(f".{path.name}.backup.part")
+    unfinished.unlink(missing_ok=True)
     try:
         with closing(sqlite3.connect(path, timeout=60)) as source:
             source.execute("PRAGMA journal_mode = WAL")
             if backup_of:
-                name = f"{path.name}.format-{backup_of}.{datetime.now(UTC):%Y%m%dT%H%M%S}.backup"
-                with closing(sqlite3.connect(path.with_name(name))) as backup:
+                with closing(sqlite3.connect(unfinished)) as backup:
                     source.backup(backup)
+                unfinished.replace(f"{path}.format-{backup_of}.{datetime.now(UTC):%Y%m%dT%H%M%S}.backup")
     except sqlite3.Error as error:
-        raise WarehouseError(f"The warehouse at {path} could not be prepared: {error}") from None
+        unfinished.unlink(missing_ok=True)
+        step = "backed up, and so was not migrated" if backup_of else "prepared"
+        raise WarehouseError(f"The warehouse at {path} could not be {step}: {error}") from None
 
 
 def _migrate(connection: Connection) -> None:

@@ -1,12 +1,13 @@
 """The consumer views, each a file in sql/views."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
-from sqlalchemy import Connection, inspect
+from sqlalchemy import Connection, inspect, text
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the folder inside the package; a checkout has it at the top.
@@ -48,18 +49,30 @@ def all_views() -> dict[str, View]:
     return {name: views[name] for name in TopologicalSorter(graph).static_order()}
 
 
-def drop_views(connection: Connection) -> None:
-    present = set(inspect(connection).get_view_names())
-    for name in reversed(all_views()):
-        if name in present:
-            connection.exec_driver_sql(f"DROP VIEW {name}")
+def drop_views(connection: Connection, names: Iterable[str]) -> None:
+    present = sorted(set(names) & set(inspect(connection).get_view_names()))
+    # PostgreSQL works out the order itself when given them all at once.
+    groups = [", ".join(present)] if present and connection.dialect.name == "postgresql" else present
+    for group in groups:
+        connection.exec_driver_sql(f"DROP VIEW {group}")
+
+
+def view_grants(connection: Connection) -> list[str]:
+    """The statements that give PostgreSQL's roles their access back, once the views are made anew."""
+    query = text("""
+        SELECT format('GRANT SELECT ON %I TO %s%s', relname,
+                      CASE grantee WHEN 0 THEN 'PUBLIC' ELSE CAST(CAST(grantee AS regrole) AS text) END,
+                      CASE WHEN is_grantable THEN ' WITH GRANT OPTION' END)
+        FROM pg_class, aclexplode(relacl)
+        WHERE relname = ANY(:names) AND pg_table_is_visible(oid) AND privilege_type = 'SELECT'""")
+    return list(connection.scalars(query, {"names": list(all_views())}))
 
 
 def create_views(connection: Connection) -> None:
     """Create or redefine every view. PostgreSQL keeps grants, and users' views on top, when replacing."""
     on_postgres = connection.dialect.name == "postgresql"
     if not on_postgres:
-        drop_views(connection)
+        drop_views(connection, all_views())
     verbatim = {"no_parameters": True}
     for view in all_views().values():
         create = "CREATE OR REPLACE VIEW" if on_postgres else "CREATE VIEW"
