@@ -1,0 +1,75 @@
+"""What a section is made of. All text is plain; the template escapes it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from pipeline.report.charts import Chart
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+    tone: Literal["plain", "absent", "warning", "aside"] = "plain"
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns are numbers, set to the right, except those whose places are in `text_columns`."""
+
+    title: str
+    unit: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: Sequence[int] = (0,)
+    emphasised_row: int | None = None
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Side by side on a wide screen and on paper."""
+
+    items: Sequence[Chart | Table]
+
+
+@dataclass(frozen=True)
+class KeyFigure:
+    label: str
+    value: str
+    detail: str
+
+
+@dataclass
+class Section:
+    """`key_figures`, `findings` and `warnings` are what it gives to the summary at the top of the page."""
+
+    anchor: str
+    title: str
+    blocks: list[Paragraph | Heading | Table | Pair] = field(default_factory=list)
+    key_figures: list[KeyFigure] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def say(self, *sentences: str, tone: Literal["plain", "absent", "warning", "aside"] = "plain") -> None:
+        if text := " ".join(filter(None, sentences)):
+            self.blocks.append(Paragraph(text, tone))
+
+    def show(self, *items: Chart | Table | None) -> None:
+        """Two to a row, leaving out those that there is no data for."""
+        present = [item for item in items if item is not None]
+        self.blocks += [Pair(present[place : place + 2]) for place in range(0, len(present), 2)]
+
+    def absent(self, *sentences: str) -> "Section":
+        self.say(*sentences, tone="absent")
+        return self
+
+
+def facts(title: str, unit: str, rows: Iterable[tuple[str, str]]) -> Table:
+    """A table of names and values, without headings."""
+    return Table(title, unit, (), list(rows))

@@ -1,0 +1,139 @@
+"""Portfolios and books beside the liabilities that they are held against."""
+
+from typing import Any
+
+import pandas as pd
+
+from pipeline.report import wording
+from pipeline.report.charts import Chart
+from pipeline.report.content import KeyFigure, Section, Table
+from pipeline.report.factors import coloured
+from pipeline.report.portfolios import KINDS, holdings_chart, introduce, is_built
+from pipeline.report.snapshot import Snapshot
+
+_RELATIONS = {"=": "", ">=": "at least ", "<=": "at most "}
+
+
+def liabilities_section(snapshot: Snapshot) -> Section:
+    section, everything = Section("liabilities", "Assets against liabilities"), snapshot.portfolios
+    hedges = everything[~everything["kind"].isin(["markowitz", "holdings"])]
+    valued = everything[(everything["liability_value"] > 0) & everything["market_value"].notna()]
+    if hedges.empty and valued.empty:
+        return section.absent(
+            "No portfolio is held against liabilities on this day.",
+            "Name a liabilities file for a portfolio in the settings."
+            if snapshot.model
+            else "Factor immunization needs a factor model, and there is none yet.",
+        )
+    if len(valued):
+        section.say(
+            "Liabilities are valued on the day's curve. Surplus risk is the predicted standard deviation of assets",
+            "less liabilities, in bp of the liabilities' value: the smaller it is, the tighter the hedge.",
+        )
+        section.blocks.append(_overview_table(valued))
+    for hedge in hedges.itertuples():
+        introduce(section, hedge)
+        if is_built(hedge):
+            _describe(section, snapshot, hedge)
+    return section
+
+
+def _overview_table(portfolios: pd.DataFrame) -> Table:
+    return Table(
+        "Funding",
+        "Present values in currency units",
+        ["Portfolio", "Kind", "Assets", "Liabilities", "Surplus", "Funded", "Surplus risk"],
+        [
+            [
+                row.portfolio,
+                KINDS[row.kind],
+                wording.number(row.market_value),
+                wording.number(row.liability_value),
+                wording.number(row.market_value - row.liability_value, signed=True),
+                wording.percent(100 * row.market_value / row.liability_value),
+                _surplus_risk(row) or wording.MISSING,
+            ]
+            for row in portfolios.itertuples()
+        ],
+        text_columns=(0, 1),
+    )
+
+
+def _surplus_risk(portfolio: Any) -> str:
+    if pd.isna(portfolio.risk_pct):
+        return ""
+    return f"{wording.basis_points(100 * portfolio.risk_pct)} in {wording.horizon(portfolio.horizon_years)}"
+
+
+def _describe(section: Section, snapshot: Snapshot, hedge: Any) -> None:
+    name, risk = wording.quoted(hedge.portfolio), _surplus_risk(hedge)
+    verdict = (
+        "meets all its conditions" if hedge.status == "optimal" else "is only the closest hedge to be had"
+    )
+    finding = (
+        f"Portfolio {name} holds {wording.money(hedge.market_value)} against liabilities worth "
+        f"{wording.money(hedge.liability_value)}, and {verdict}."
+    ) + (f" Its surplus risk is {risk}." if risk else "")
+    section.findings.append(finding)
+    if risk:
+        detail = f"Predicted for {name} in {wording.horizon(hedge.horizon_years)}"
+        section.key_figures.append(
+            KeyFigure("Surplus risk", wording.basis_points(100 * hedge.risk_pct), detail)
+        )
+    chart = _durations_chart(snapshot, hedge.portfolio)
+    section.say(
+        finding,
+        "Where the two bars are equal, a small move of that factor changes assets and liabilities alike."
+        if chart
+        else "Without a factor model, the two sides' factor durations cannot be compared.",
+    )
+    section.show(chart, holdings_chart(snapshot, hedge.portfolio))
+    missed = snapshot.rows(
+        """SELECT * FROM portfolio_gaps
+           WHERE market = :market AND as_of_date = :day AND portfolio = :name AND NOT is_met""",
+        name=hedge.portfolio,
+    )
+    if len(missed):
+        section.blocks.append(_missed_table(missed.sort_values("condition")))
+
+
+def _durations_chart(snapshot: Snapshot, name: str) -> Chart | None:
+    durations = snapshot.rows(
+        """SELECT factor, factor_duration_bp, liability_factor_duration_bp FROM portfolio_factor_durations
+           WHERE market = :market AND as_of_date = :day AND portfolio = :name AND basis = 'principal'""",
+        name=name,
+    ).set_index("factor")
+    if durations.empty:
+        return None
+    durations = durations.loc[[factor for factor, _ in coloured(durations.index)]]
+    chart = Chart(
+        "Factor durations", "bp of value lost when the factor rises one standard deviation", "Factor"
+    )
+    sides = {
+        "Assets": durations["factor_duration_bp"],
+        "Liabilities": durations["liability_factor_duration_bp"],
+    }
+    chart.bars([wording.label(factor) for factor in durations.index], sides, decimals=1)
+    return chart
+
+
+def _missed_table(missed: pd.DataFrame) -> Table:
+    def figure(value: float, unit: str, *, signed: bool = False) -> str:
+        return wording.number(value, 0 if unit == "money" else 4, signed=signed)
+
+    return Table(
+        "Conditions that are missed",
+        "Measured on the final holdings",
+        ["Condition", "Unit", "Required", "Achieved", "Gap"],
+        [
+            [
+                row.condition,
+                row.unit,
+                _RELATIONS[row.relation] + figure(row.required, row.unit),
+                figure(row.achieved, row.unit),
+                figure(row.gap, row.unit, signed=True),
+            ]
+            for row in missed.itertuples()
+        ],
+        text_columns=(0, 1),
+    )
