@@ -26,6 +26,8 @@ from pipeline.warehouse.versions import open_warehouse
 
 AT_AUCTION = US_TREASURY.model_copy(update={"yield_convention": "treasury"})
 KEY = ["as_of_date", "bond_id"]
+# Accrued interest and yields need no curve.
+STAGES = ("source_files", "quotes", "bond_analytics")
 
 
 def stored_analytics(market: str, files: list[Path]) -> pd.DataFrame:
@@ -37,9 +39,8 @@ def stored_analytics(market: str, files: list[Path]) -> pd.DataFrame:
         context = Context(warehouse, load_settings(Home(Path(folder)).settings_file), market)
         take_in(context, files)
         for stage in all_stages():
-            update_stage(stage, context)
-            if stage.name == "bond_analytics":
-                break
+            if stage.name in STAGES:
+                update_stage(stage, context)
         return context.read(bond_analytics)
 
 

@@ -8,7 +8,7 @@ from pipeline.bonds.shift_models import ShiftModel
 from pipeline.errors import BondfactorError
 
 MIN_CHANGES = 20
-LONGEST_WEEKEND = pd.Timedelta(days=6)
+LONGEST_CLOSURE_DAYS = 6
 
 
 def estimate_general_shift(spot_history: pd.DataFrame, shortest_term: float = 1.0) -> ShiftModel:
@@ -44,22 +44,23 @@ def estimate_decaying_shift(spot_history: pd.DataFrame, shortest_term: float = 1
 
 def _regress_on_shortest_term(history: pd.DataFrame, shortest_term: float) -> tuple[Floats, Floats, float]:
     history = history.sort_index().sort_index(axis=1)
+    tenors = history.columns.to_numpy(dtype=np.float64)
     # 1 + y = e^r, so h/(1 + y) = e^Δr − 1.
-    moves = np.expm1(history.diff())
-    if isinstance(history.index, pd.DatetimeIndex) and len(history) > 1:
-        steps = history.index.to_series().diff()
-        moves = moves[steps <= max(LONGEST_WEEKEND, 1.5 * steps.median())]
-    counts = moves.count()
-    candidates = counts.index[
-        (counts >= max(MIN_CHANGES, counts.max() / 2)) & (counts.index >= shortest_term)
-    ]
-    if candidates.empty or not moves[candidates[0]].abs().sum():
+    moves = np.expm1(np.diff(history.to_numpy(dtype=np.float64), axis=0))
+    if isinstance(history.index, pd.DatetimeIndex) and len(moves):
+        steps = np.diff(history.index.to_numpy()) / np.timedelta64(1, "D")
+        moves = moves[steps <= max(LONGEST_CLOSURE_DAYS, 1.5 * float(np.median(steps)))]
+    is_known, moves = np.isfinite(moves), np.nan_to_num(moves)
+    counts = is_known.sum(axis=0)
+    is_covered = counts >= max(MIN_CHANGES, counts.max(initial=0) / 2)
+    candidates = np.flatnonzero(is_covered & (tenors >= shortest_term) & moves.any(axis=0))
+    if not candidates.size:
         raise BondfactorError(
             f"Estimating a shift model needs {MIN_CHANGES} changes of a spot rate at {shortest_term:g} "
             "years or beyond. Load more history, or give the decay or the weights."
         )
-    shortest = moves[candidates[0]]
-    products = moves.mul(shortest, axis=0)
-    weights = products.sum() / products.notna().mul(shortest**2, axis=0).sum()
-    weights = weights[products.count() >= MIN_CHANGES].dropna()
-    return weights.index.to_numpy(dtype=np.float64), weights.to_numpy(), float(candidates[0])
+    shortest, is_paired = moves[:, candidates[:1]], is_known & is_known[:, candidates[:1]]
+    squares = (is_paired * shortest**2).sum(axis=0)
+    usable = (is_paired.sum(axis=0) >= MIN_CHANGES) & (squares > 0)
+    weights = (moves * shortest).sum(axis=0)[usable] / squares[usable]
+    return tenors[usable], weights, float(tenors[candidates[0]])

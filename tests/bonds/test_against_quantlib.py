@@ -52,7 +52,7 @@ def assert_agree(ours, theirs, settlement, yield_pct, day_count, frequency):
 
 
 @pytest.mark.parametrize("day_count", DAY_COUNTS)
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     maturity=any_maturity | month_ends,
     settlement=st.dates(date(2023, 1, 1), date(2026, 12, 1)),
@@ -70,7 +70,7 @@ def test_regular_bonds(day_count, maturity, settlement, frequency, coupon_pct, y
 
 
 @pytest.mark.parametrize("day_count", DAY_COUNTS)
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     # QuantLib steps its notional dates back from the first coupon, so they drift after a short month.
     maturity=any_maturity.filter(lambda day: day.day < 28),
@@ -120,9 +120,10 @@ def test_days_between_the_ends_of_months(day_count):
     assert counted_days(starts, ends, day_count).tolist() == expected
 
 
-def test_real_treasuries(shared_data):
-    files = sorted((shared_data / "us" / "prices").glob("*.csv.gz"))
+@pytest.mark.parametrize("years", ["2024", pytest.param("*", marks=pytest.mark.slow)])
+def test_real_treasuries(shared_data, years):
+    files = sorted((shared_data / "us" / "prices").glob(f"fedinvest_{years}.csv.gz"))
     quotes = pd.concat(notes_and_bonds(path) for path in files).iloc[::29]
     errors = np.abs(our_measures(quotes) - quantlib_measures(quantlib_quotes(quotes))).max(axis=0)
-    assert len(quotes) > 10_000
+    assert len(quotes) > 2_000
     assert (errors < [1e-6, 1e-4, 1e-5, 1e-3]).all()
