@@ -25,14 +25,14 @@ def parse_number(text: str, decimal_mark: str | None = None) -> float:
     plausible reading of a price or a rate.
     """
     if decimal_mark != "," and _PLAIN.fullmatch(text):
-        return _finite(float(text))
+        return _bounded(float(text))
     sign, text = _split_sign(text)
     if _AMBIGUOUS.fullmatch(text) and decimal_mark and decimal_mark not in text:
         return sign * float(text[:-4] + text[-3:])
     if _DECIMAL.fullmatch(text):
-        return sign * _finite(float(text.replace(",", ".")))
+        return sign * _bounded(float(text.replace(",", ".")))
     if match := _GROUPED.fullmatch(text):
-        return sign * _finite(float(f"{match[1].replace(match[2], '')}.{match[4] or 0}"))
+        return sign * _bounded(float(f"{match[1].replace(match[2], '')}.{match[4] or 0}"))
     if (match := _FRACTION.fullmatch(text)) and int(match[2]) < int(match[3]):
         return sign * (int(match[1] or 0) + int(match[2]) / int(match[3]))
     return math.nan
@@ -83,5 +83,6 @@ def _split_sign(text: str) -> tuple[float, str]:
     return (-1.0, text[:-1]) if text.endswith("-") else (1.0, text)
 
 
-def _finite(number: float) -> float:
-    return number if math.isfinite(number) else math.nan
+def _bounded(number: float) -> float:
+    """No sum of money is this large, and arithmetic on such numbers overflows."""
+    return number if abs(number) < 1e20 else math.nan

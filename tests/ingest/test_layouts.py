@@ -55,13 +55,14 @@ def test_dmo_workbook():
             ["3¾% Treasury Principal Strip 07Dec2030", "G4", maturity, day, 57, 3.0],
             ["7% Treasury Loan 2030-2033", "G5", maturity, day, 150, 3.0],
             ["5% Treasury Stock 2012", "G6", date(2012, 3, 7), day, 100, 0],
+            ["2½% Annuities", "G7", "Undated", day, 60, 4.2],
             [],
             ["Note:  ", "1.  Prices are rounded."],
         ]
     )
     file = read(content, issuer_country="GB")
     assert file.quotes["coupon_pct"].tolist() == [3.75, 0.125]
-    assert reasons(file) == {6: "index_linked", 7: "strip", 8: "callable", 9: "no_price"}
+    assert reasons(file) == {6: "index_linked", 7: "strip", 8: "callable", 9: "no_price", 10: "perpetuity"}
     with pytest.raises(BondfactorError, match=r"gilt prices of GB.*US"):
         read(content, issuer_country="US")
 

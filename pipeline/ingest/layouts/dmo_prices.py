@@ -3,8 +3,6 @@
 import re
 from datetime import date
 
-import numpy as np
-
 from pipeline.ingest.instruments import instrument_in_name
 from pipeline.ingest.layouts.bond_terms import check_country
 from pipeline.ingest.layouts.quote_table import read_quote_rows
@@ -29,8 +27,13 @@ def read(table: Table, as_of_date: date | None) -> MarketFile:
 
 
 def read_gilt_instruments(rows: Rows) -> None:
-    names = rows.table.require("name")
-    instruments = names.map(lambda name: instrument_in_name(name) or "fixed")
-    # "7 3/4% Treasury Loan 2012-2015" could be redeemed at any time between its two years.
-    is_double_dated = names.map(lambda name: bool(re.search(r"\d{4} ?[-/] ?\d{2,4}\b", name)), bool)
-    rows["instrument"] = np.where(is_double_dated & (instruments == "fixed"), "callable", instruments)
+    rows["instrument"] = rows.table.require("name").map(_instrument)
+
+
+def _instrument(name: str) -> str | None:
+    """A gilt's name ends in its year: a double-dated one has two, and an undated one none."""
+    if (instrument := instrument_in_name(name)) or not name:
+        return instrument
+    if re.search(r"\d{4} ?[-/] ?\d{2,4}\b", name):
+        return "callable"
+    return "fixed" if re.search(r"\d{4}", name) else "perpetuity"

@@ -54,7 +54,7 @@ def read(table: Table, as_of_date: date | None) -> MarketFile:
     if kind and kind != wanted:
         raise table.error(
             f"by its name, title or headers it holds {_KIND_NAMES[kind]}, but the market takes "
-            f'{_KIND_NAMES[wanted]}. Give it to a market with quotes = "{kind}".'
+            f'{_KIND_NAMES[wanted]}. Give it to a market with quotes = "{kind}", or correct the label.'
         )
     rows = Rows(table)
     _read_dates(rows, as_of_date)
@@ -64,7 +64,7 @@ def read(table: Table, as_of_date: date | None) -> MarketFile:
     unit = "percent" if is_known_publisher and table.grid.separator else _unit(rows, columns, numbers, tenors)
     rates = np.column_stack([to_percent(numbers[:, place], each, unit) for place, each in enumerate(columns)])
 
-    rows.reject(np.isnan(rates).all(axis=1), Reason.NO_RATE, "no tenor has a rate, as on a holiday")
+    rows.reject(np.isfinite(rates).sum(axis=1) == 0, Reason.NO_RATE, "no tenor has a rate, as on a holiday")
     is_outside, is_spike = (rates < RATE_RANGE_PCT[0]) | (rates > RATE_RANGE_PCT[1]), _spikes(rates, tenors)
     for place, column in enumerate(columns):
         complaint = "is not between {:g}% and {:g}%".format(*RATE_RANGE_PCT)
@@ -72,12 +72,12 @@ def read(table: Table, as_of_date: date | None) -> MarketFile:
         complaint = "is several times off the neighbouring tenors"
         rows.reject_cells(is_spike[:, place], column, Reason.IMPLAUSIBLE_RATE, complaint)
 
-    row, place = np.nonzero(np.isfinite(rates) & rows.is_accepted[:, None])
+    row, tenor = np.nonzero(np.isfinite(rates) & rows.is_accepted[:, None])
     cells = {
         "row_number": table.row_numbers[row],
         "as_of_date": rows["as_of_date"][row],
-        "tenor_years": tenors[row, place],
-        "rate_pct": rates[row, place],
+        "tenor_years": tenors[row, tenor],
+        "rate_pct": rates[row, tenor],
     }
     return rows.result("long rate table" if is_long else "rate table", rates=typed_frame("rates", cells))
 
