@@ -6,6 +6,7 @@ python -m benchmarks.factor_accuracy [DATA_FOLDER]
 import sys
 import tempfile
 from collections import defaultdict
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -92,7 +93,7 @@ def measure(context: Context) -> None:
     days, errors, exceeded = list(models), [], defaultdict(list)
     for first in range(0, len(days) - 1, _DAYS_AT_ONCE):
         market = load_market_days(context, days[first : first + _DAYS_AT_ONCE + 1])
-        for start, end in zip(market, market[1:], strict=False):
+        for start, end in pairwise(market):
             errors.append(return_errors(start, end, models[start.as_of_date]))
             for name, is_exceeded in exceedances(start, end, models[start.as_of_date]).items():
                 exceeded[name].append(is_exceeded)
@@ -112,7 +113,7 @@ def measure(context: Context) -> None:
     shares = np.mean([model.variance_shares() for model in set(models.values())], axis=0)
     print(
         f"\n{len(fits)} models, {fits['misread_factors'].count()} misread, "
-        f"{fits['has_heywood_case'].sum()} with a Heywood case, at most {fits['iterations'].max()} iterations; "
+        f"{fits['has_heywood_case'].sum()} Heywood, at most {fits['iterations'].max()} iterations; "
         f"mean shares {', '.join(f'{share:.1%}' for share in shares)}; "
         f"mean {fits['explained_pct'].mean():.1f}% explained, {fits['pca_explained_pct'].mean():.1f}% by PCA"
     )

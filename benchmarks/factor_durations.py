@@ -83,7 +83,7 @@ def compare(data: Path) -> list[Comparison]:
     worst_bp = BASIS_POINTS * np.abs(ours - theirs).max()
     return [
         Comparison(
-            work=f"Three factor durations and convexities of {len(quotes) // DAYS} bonds, {DAYS} days at once",
+            work=f"Three factor durations and convexities of {len(quotes) // DAYS} bonds, {DAYS} days",
             peer="QuantLib, bump and reprice, bonds and curves built once",
             unit="a day",
             our_seconds=our_seconds / DAYS,

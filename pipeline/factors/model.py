@@ -118,20 +118,17 @@ class FactorModel:
 
     @cached_property
     def factor_change_covariance(self) -> Floats:
-        """The covariance of daily spot changes as the factors see it: α Σ_F αᵀ plus unique variances.
+        """The covariance of daily spot changes that the factors imply: α αᵀ plus the unique variances.
 
-        With changes as input Σ_F = I. With levels, it is the covariance of the factors' daily moves.
+        A model of levels says nothing about daily changes, so for it this is their sample covariance.
         """
+        if self.input == "levels":
+            return self.change_covariance
         sensitivities = self.sensitivities()
-        if self.input == "changes":
-            return sensitivities @ sensitivities.T + np.diag((self.deviations * self.unique_loadings) ** 2)
-        to_common = self.factor_moves(np.eye(len(self.tenors))) @ sensitivities.T
-        to_unique = np.eye(len(self.tenors)) - to_common
-        unique_variances = np.diag(to_unique.T @ self.change_covariance @ to_unique)
-        return to_common.T @ self.change_covariance @ to_common + np.diag(unique_variances)
+        return sensitivities @ sensitivities.T + np.diag((self.deviations * self.unique_loadings) ** 2)
 
     def scores(self, inputs: ArrayLike, basis: Basis = "principal") -> Floats:
-        """F = Z R⁻¹ A for rows of the model's input (changes or levels) at its tenors; see `score_weights`."""
+        """F = Z R⁻¹ A for rows of the model's input, changes or levels; see `score_weights`."""
         return self.factor_moves(self._at_tenors(inputs) - self.means, basis)
 
     def factor_moves(self, spot_changes: ArrayLike, basis: Basis = "principal") -> Floats:
