@@ -12,7 +12,8 @@ from pipeline.errors import BondfactorError
 
 _MAX_NEWTON_STEPS = 50
 # Newton's error after a step of this size is about its square.
-_LAST_STEP = 1e-9
+_LAST_STEP = 1e-7
+_FIRST_GUESS_YEARS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,18 +79,21 @@ def bootstrap_curves(
 
 def _next_log_discounts(flows: CashFlows, prices: Floats, nodes: Floats, known: Floats) -> Floats:
     """ln d at each row's last node such that Σ C_t d(t) is its price; NaN where nothing does that."""
-    rows, last = flows.rows, nodes.shape[1] - 1
-    right = 1 + (nodes[rows, 1:last] < flows.times[:, None]).sum(axis=1)
-    left_times = nodes[rows, right - 1]
-    weights = (flows.times - left_times) / (nodes[rows, right] - left_times)
-    padded = np.column_stack([known, np.zeros(len(known))])
+    rows, width = flows.rows, nodes.shape[1]
+    all_nodes, padded = nodes.ravel(), np.column_stack([known, np.zeros(len(known))]).ravel()
+    # Complex numbers sort by their real part first, so one search finds each flow's place in its own row.
+    right = (np.arange(len(nodes))[:, None] + 1j * nodes).ravel().searchsorted(rows + 1j * flows.times)
+    left = right - 1
+    weights = (flows.times - all_nodes[left]) / (all_nodes[right] - all_nodes[left])
     # With the unknown set to zero this is a settled flow's whole value, and an open flow's known part.
-    values = flows.amounts * np.exp((1 - weights) * padded[rows, right - 1] + weights * padded[rows, right])
-    is_open = right == last
+    values = flows.amounts * np.exp((1 - weights) * padded[left] + weights * padded[right])
+    is_open = flows.times > nodes[rows, width - 2]
     remaining = prices - flows.total(np.where(is_open, 0.0, values))
 
     rows, weights, values = rows[is_open], weights[is_open], values[is_open]
-    solution, is_moving = known[:, -1].copy(), np.ones(len(prices), dtype=bool)
+    # The first guess keeps the last spot rate.
+    solution = known[:, -1] * nodes[:, -1] / np.maximum(nodes[:, -2], _FIRST_GUESS_YEARS)
+    is_moving = np.ones(len(prices), dtype=bool)
     with np.errstate(all="ignore"):
         for _ in range(_MAX_NEWTON_STEPS):
             discounted = values * np.exp(weights * solution[rows])

@@ -126,9 +126,12 @@ def bond_columns(bonds: Any, rows: Any) -> dict[str, np.ndarray]:
     return {name: np.asarray(bonds[name])[rows] for name in BOND_COLUMNS}
 
 
+def years_to_run(bonds: Any) -> Floats:
+    """From settlement to maturity."""
+    days = np.asarray(bonds["maturity_date"]) - np.asarray(bonds["settlement_date"])
+    return days / np.timedelta64(1, "D") / DAYS_A_YEAR
+
+
 def has_years_to_run(bonds: Any, years: float) -> np.ndarray:
     """Which bonds the model covers."""
-    days = (np.asarray(bonds["maturity_date"]) - np.asarray(bonds["settlement_date"])) / np.timedelta64(
-        1, "D"
-    )
-    return (days >= years * DAYS_A_YEAR) & np.isfinite(np.asarray(bonds["fisher_weil_duration"]))
+    return (years_to_run(bonds) >= years) & np.isfinite(np.asarray(bonds["fisher_weil_duration"]))
