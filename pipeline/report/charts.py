@@ -77,7 +77,7 @@ class _TickFormatter(Formatter):
     def format_ticks(self, values: Sequence[float]) -> list[str]:
         largest = max(map(abs, values), default=0)
         sizes = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"))
-        size, suffix = next(((s, name) for s, name in sizes if largest >= 2 * s), (1, ""))
+        size, suffix = next(((s, name) for s, name in sizes if largest >= s), (1, ""))
         scaled = np.asarray(values) / size
         decimals = next((d for d in range(6) if np.allclose(scaled, scaled.round(d), rtol=0, atol=1e-9)), 6)
         return [wording.number(value, decimals) + suffix if abs(value) > 1e-9 else "0" for value in scaled]
@@ -96,8 +96,8 @@ class Chart:
         self.axes = self._figure.add_subplot()
         self._place_axes(has_second_line=bool(x_label))
         self.axes.set_xlabel(x_label)
-        for axis in (self.axes.xaxis, self.axes.yaxis):
-            axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        for axis, intervals in ((self.axes.xaxis, 7), (self.axes.yaxis, 6)):
+            axis.set_major_locator(MaxNLocator(intervals, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(_TickFormatter())
 
     def line(self, x: Any, y: Any, label: str, colour: str, *, dashed: bool = False, **style: Any) -> None:

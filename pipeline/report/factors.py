@@ -49,8 +49,8 @@ def loadings(snapshot: Snapshot, basis: str, measure: str) -> pd.DataFrame:
 
 def deviation_meaning(snapshot: Snapshot) -> str:
     if snapshot.model.input == "changes":
-        return "One standard deviation is a typical day's move."
+        return "One standard deviation is a typical move from one quoted day to the next."
     return (
-        "This model is fitted on the levels of rates, so one standard deviation is how far they ranged over "
+        "This model is fitted on the levels of rates, so one standard deviation is how they varied over "
         f"its {wording.count(snapshot.model.observations, 'day')}, not a day's move."
     )

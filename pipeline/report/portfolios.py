@@ -7,18 +7,19 @@ import pandas as pd
 
 from pipeline.report import wording
 from pipeline.report.charts import Chart
-from pipeline.report.content import Heading, Section
+from pipeline.report.content import Heading, Section, Table
 from pipeline.report.snapshot import Snapshot
 
 KINDS = {
-    "markowitz": "Markowitz",
+    "markowitz": "Mean-variance",
     "duration_immunized": "Duration-immunized",
     "factor_immunized": "Factor-immunized",
     "cash_flow_matched": "Cash-flow matched",
     "holdings": "Given holdings",
 }
+_LARGEST_HOLDINGS = 7
 _MATURITY_EDGES = (0, 1, 3, 5, 7, 10, 15, 20, 30, np.inf)
-_MATURITY_BANDS = ("<1", "1–3", "3–5", "5–7", "7–10", "10–15", "15–20", "20–30", "30+")
+_MATURITY_BANDS = ("0–1", "1–3", "3–5", "5–7", "7–10", "10–15", "15–20", "20–30", "30+")
 
 
 def is_built(portfolio: Any) -> bool:
@@ -45,24 +46,46 @@ def introduce(section: Section, portfolio: Any) -> None:
     section.say(warning, wording.message(portfolio.message), tone="warning")
 
 
-def details(snapshot: Snapshot, name: str) -> Any:
-    return snapshot.row(
-        "SELECT * FROM portfolio_details WHERE market = :market AND as_of_date = :day AND portfolio = :name",
-        name=name,
+def _weights(snapshot: Snapshot, name: str) -> pd.Series:
+    return (
+        snapshot.rows(
+            """SELECT bond_id, weight FROM portfolio_holdings
+           WHERE market = :market AND as_of_date = :day AND portfolio = :name""",
+            name=name,
+        )
+        .set_index("bond_id")["weight"]
+        .sort_index()
+    )
+
+
+def holdings_table(snapshot: Snapshot, name: str) -> Table:
+    """Of an optimised portfolio."""
+    weights = _weights(snapshot, name).sort_values(key=abs, ascending=False, kind="stable")
+    largest = snapshot.bonds.reindex(weights.index).assign(weight=weights).head(_LARGEST_HOLDINGS)
+    return Table(
+        "The largest holdings",
+        f"{len(largest)} of {wording.number(len(weights))}; weights are shares of market value",
+        ["Bond", "Maturity", "Yield", "Weight"],
+        [
+            [
+                bond.Index,
+                wording.day(bond.maturity_date),
+                wording.percent(bond.yield_pct, 2),
+                wording.percent(100 * bond.weight),
+            ]
+            for bond in largest.itertuples()
+        ],
     )
 
 
 def holdings_chart(snapshot: Snapshot, name: str) -> Chart:
     """Of an optimised portfolio. Short positions are drawn apart, or they would cancel long ones unseen."""
-    weights = snapshot.rows(
-        """SELECT bond_id, weight FROM portfolio_holdings
-           WHERE market = :market AND as_of_date = :day AND portfolio = :name""",
-        name=name,
-    ).set_index("bond_id")["weight"]
-    years = snapshot.bonds["years"].reindex(weights.index)
-    bands = pd.cut(years, _MATURITY_EDGES, labels=_MATURITY_BANDS, right=False)
+    weights = _weights(snapshot, name)
+    # Rounded, or leap days would put a new ten-year bond past ten years.
+    years = snapshot.bonds["years"].round(1)
+    bands = pd.cut(years.reindex(weights.index), _MATURITY_EDGES, labels=_MATURITY_BANDS, include_lowest=True)
     sides = {"Long": weights.clip(lower=0)} | ({"Short": weights.clip(upper=0)} if weights.min() < 0 else {})
-    shown = int(np.searchsorted(_MATURITY_EDGES, snapshot.bonds["years"].max(), side="right"))
+    shown = int(np.searchsorted(_MATURITY_EDGES, years.max()))
     chart = Chart(f"The {wording.count(len(weights), 'bond')} held", "% of market value", "Years to maturity")
     chart.bars(
         _MATURITY_BANDS[:shown],

@@ -1,5 +1,6 @@
 """One market's consumer views as they stood at one instant."""
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -59,9 +60,12 @@ class Snapshot:
     def bonds(self) -> pd.DataFrame:
         """The day's bonds by id, shortest first."""
         bonds = self.rows(
-            """SELECT bond_id, coupon_pct, maturity_date, settlement_date, yield_pct, modified_duration,
-                      yield_error_bp, is_synthetic
-               FROM bond_analytics WHERE market = :market AND as_of_date = :day"""
+            """SELECT b.bond_id, coupon_pct, maturity_date, settlement_date, yield_pct, modified_duration,
+                      b.yield_error_bp, is_synthetic, e.reason AS left_out
+               FROM bond_analytics AS b
+               LEFT JOIN curve_exclusions AS e
+                 ON e.as_of_date = b.as_of_date AND e.market = b.market AND e.bond_id = b.bond_id
+               WHERE b.market = :market AND b.as_of_date = :day"""
         )
         bonds["years"] = (bonds["maturity_date"] - bonds["settlement_date"]).dt.days / 365
         return bonds.sort_values(["years", "bond_id"]).set_index("bond_id")
@@ -88,6 +92,11 @@ class Snapshot:
     @cached_property
     def last_run(self) -> Any:
         return self.row("SELECT * FROM runs WHERE market = :market ORDER BY started_at DESC LIMIT 1")
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """As the last run recorded them."""
+        return json.loads(self.last_run.settings)
 
 
 def _bound(name: str, value: Any) -> Any:

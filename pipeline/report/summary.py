@@ -64,7 +64,7 @@ def _caveats(snapshot: Snapshot) -> list[str]:
     if snapshot.is_rate_only:
         caveats.append(
             "This market quotes rates, not bonds. Its bonds are synthetic: made from the curve at constant "
-            "maturities. They cannot be bought, and they never stray from the curve as real bonds do, so "
-            "hedges of them look better than real ones would."
+            "maturities. They cannot be bought, and their risks leave out the way in which real bonds stray "
+            "from the curve."
         )
     return caveats

@@ -7,6 +7,7 @@ import pandas as pd
 
 MISSING = "–"
 _LONGEST_MESSAGE = 700
+_SMALL_NUMBERS = ("None", "One", "Two", "Three", "Four", "Five", "Six", "Seven", "Eight", "Nine")
 _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
 
 
@@ -43,6 +44,11 @@ def day(value: Any) -> str:
 
 def count(amount: float, noun: str) -> str:
     return f"{number(amount)} {noun}{'' if amount == 1 else 's'}"
+
+
+def spelled(amount: int) -> str:
+    """For the start of a sentence."""
+    return _SMALL_NUMBERS[amount] if amount < len(_SMALL_NUMBERS) else number(amount)
 
 
 def tenor(years: float) -> str:

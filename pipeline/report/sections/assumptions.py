@@ -59,12 +59,15 @@ def assumptions_section(snapshot: Snapshot) -> Section:
     tests = tests.loc[[name for name in _ASSUMPTIONS if name in tests.index]]
     tests = tests.sort_values("holds", kind="stable")
     failing = int((tests["holds"] == 0).sum())
-    tested = f"of the single-index model's {wording.count(len(tests), 'tested assumption')}"
-    finding = f"{failing or 'None'} {tested} {'fail' if failing > 1 else 'fails'} on this market's history"
+    tested = f"of the {wording.spelled(len(tests)).lower()} tested assumptions of the single-index model"
+    finding = (
+        f"{wording.spelled(failing)} {tested} {'fail' if failing > 1 else 'fails'} on this market's history"
+    )
     if failing and (snapshot.portfolios["kind"] == "markowitz").any():
         section.findings.append(f"{finding}, so read the frontier with caution.")
     section.say(
-        "The frontier's expected returns, and by default its risks, come from a model in which a bond follows the",
+        "The frontier's expected returns, and by default its risks, "
+        "come from a model in which a bond follows the",
         "market in proportion to its duration; what is left of its return is its residual.",
         f"{finding}.",
         "An assumption fails when more than a fifth of its cases do.",
@@ -76,12 +79,14 @@ def assumptions_section(snapshot: Snapshot) -> Section:
             [
                 assumption.claim,
                 "Holds" if test.holds else "Fails",
-                f"{assumption.statistic}: {wording.number(test.statistic, 2)} (ideal {test.ideal:g})",
+                assumption.statistic,
+                wording.number(test.statistic, 2),
+                wording.number(test.ideal),
                 f"{wording.percent(test.failing_pct, 0)} of {wording.count(test.cases, assumption.case)}",
                 "" if test.holds else assumption.consequence,
             ]
         )
-    columns = ["Assumption", "Verdict", "Measured", "Cases that fail", "What follows"]
+    columns = ["Assumption", "Verdict", "Measure", "Found", "Ideal", "Cases that fail", "What follows"]
     unit = "On the past periods that the day's model was estimated from"
-    section.blocks.append(Table("Tests of the assumptions", unit, columns, rows, text_columns=range(5)))
+    section.blocks.append(Table("Tests of the assumptions", unit, columns, rows, text_columns=(0, 1, 2, 6)))
     return section

@@ -31,13 +31,16 @@ def backtest_section(snapshot: Snapshot) -> Section:
     )
     if periods.empty:
         return section.absent(
-            f"No backtest is stored. The command “bondfactor backtest --market {snapshot.market}” runs one; it needs",
+            f"No backtest is stored. The command “bondfactor backtest --market {snapshot.market}” runs one; "
+            "it needs",
             "an optimised portfolio and a whole month of quotes after that portfolio can first be built.",
         )
     section.say(
-        "Each portfolio is built at a month end from what was known then, and held to the next at market prices.",
-        "Its error is its return less that of its liabilities or, for a Markowitz portfolio, less its expected",
-        "return. Errors are before costs, and are summed up by their root mean square (RMS).",
+        "Each portfolio is built at a month end from what was known then, "
+        "and held to the next at market prices.",
+        "Its error is its return less that of its liabilities or, for a Markowitz portfolio, "
+        "less its expected",
+        "return. Errors are before costs, and are summarised by their root mean square (RMS).",
     )
     scores = backtest_comparison(periods)
     own_scores = scores[scores["strategy"] == CONFIGURED]
@@ -47,7 +50,7 @@ def backtest_section(snapshot: Snapshot) -> Section:
         section.blocks.append(Heading(own.portfolio, KINDS[own.kind]))
         walk = periods[(periods["portfolio"] == own.portfolio) & (periods["strategy"] == CONFIGURED)]
         if not own.months:
-            section.absent(f"It could not be built in any of {wording.count(len(walk), 'month')}.")
+            section.absent("It could not be built in any month of the backtest.")
             continue
         _describe_accuracy(section, snapshot, own, walk)
         if own.kind == "markowitz":
@@ -81,11 +84,11 @@ def _describe_hedge(
     section: Section, snapshot: Snapshot, own: Any, walk: pd.DataFrame, scores: pd.DataFrame
 ) -> None:
     name, error = wording.quoted(own.portfolio), wording.basis_points(own.rms_error_bp)
-    months = wording.count(own.months, "month")
+    months = "only " * (own.months < _ENOUGH_MONTHS) + wording.count(own.months, "month")
     scores = scores.assign(is_baseline=scores["strategy"] != CONFIGURED).sort_values(
         ["is_baseline", "rms_error_bp"]
     )
-    finding = f"In a backtest of {months}, {name} strayed from its liabilities by {error} a month"
+    finding = f"Backtested over {months}, {name} strayed from its liabilities by {error} in a typical month"
     best = next(scores[scores["is_baseline"] & (scores["months"] > 0)].itertuples(), None)
     if best:
         best_error = wording.basis_points(best.rms_error_bp)
@@ -98,15 +101,14 @@ def _describe_hedge(
         )
         finding += f"; the best plain duration match did {outcome}, at {best_error}"
         section.say(
-            "The baselines match only the duration of the same liabilities, each choosing its bonds by one rule.",
+            "The baselines match only the duration of the same liabilities, "
+            "each choosing its bonds by one rule.",
             f"The best of them, {_strategy(best.strategy).lower()}, did {outcome}, at {best_error}"
             + ("." if best.months == own.months else f", but over {wording.count(best.months, 'month')}."),
             _fund_sentence(snapshot, own.portfolio),
         )
     section.findings.append(finding + ".")
-    section.key_figures.append(
-        KeyFigure("Backtest hedge error", error, f"A month for {name}, RMS of {months}")
-    )
+    section.key_figures.append(KeyFigure("Backtest hedge error", error, f"Of {name}, monthly, over {months}"))
     built = scores[scores["months"] > 0]
     chart = Chart("Against the baselines", "RMS hedge error, bp a month")
     names = [_strategy(strategy).replace(" ", "\n", 1) for strategy in built["strategy"]]
@@ -133,15 +135,17 @@ def _fund_sentence(snapshot: Snapshot, name: str) -> str:
         else "with everything paid"
     )
     return (
-        f"A fund that followed this portfolio from the start and paid the liabilities as they fell due had, on "
+        "A fund that followed this portfolio from the start and paid the liabilities as they fell due had, "
+        "on "
         f"{wording.day(fund.end_date)}, a {'surplus' if fund.surplus >= 0 else 'deficit'} of "
-        f"{wording.money(abs(fund.surplus))} ({wording.basis_points(abs(fund.surplus_bp))} of its starting value), {state}."
+        f"{wording.money(abs(fund.surplus))} "
+        f"({wording.basis_points(abs(fund.surplus_bp))} of its starting value), {state}."
     )
 
 
 def _errors_chart(walk: pd.DataFrame, title: str) -> Chart:
     chart = Chart(title, "bp in the month")
-    by_month = walk.set_index("end_date")
+    by_month = walk.set_index(walk["start_date"] + (walk["end_date"] - walk["start_date"]) / 2)
     chart.month_bars(by_month["error_bp"], "Realised", BLUE)
     for sign, label in ((1, "One predicted standard deviation"), (-1, "")):
         chart.history(sign * by_month["predicted_risk_bp"], label, GREY, dashed=True)
@@ -164,11 +168,12 @@ def _models_chart(own: Any) -> Chart:
 def _scores_table(scores: pd.DataFrame) -> Table:
     return Table(
         "The portfolio and its baselines",
-        "Errors and costs in bp a month. Turnover is purchases plus sales in a month, over market value",
+        "Errors and costs in bp a month. Turnover is a month's purchases plus sales, over market value"
+        + ("" if (scores["cost_bp"] > 0).any() else ". No trading cost was charged"),
         [
             "Strategy",
             "Months",
-            "Conditions met in",
+            "Conditions met",
             "RMS error",
             "Predicted",
             "Worst month",

@@ -34,15 +34,23 @@ def describe_profit(section: Section, snapshot: Snapshot, risk: Any) -> None:
            WHERE market = :market AND portfolio = :name AND as_of_date <= :day ORDER BY as_of_date""",
         name=risk.portfolio,
     ).set_index("as_of_date")
-    parts = rows.pivot(index="as_of_date", columns="part", values="profit").fillna(0.0)
+    parts = rows.pivot(index="as_of_date", columns="part", values="profit")
+    unmodelled = parts["level"].isna().sum() if "level" in parts else len(parts)
+    parts = parts.fillna(0.0)
     parts = parts[["carry", *in_order(set(parts) - set(_OTHER_PARTS)), "convexity", "rest"]]
     totals = parts.sum()
     largest = totals.abs().idxmax()
     section.say(
-        f"Had these positions been held since {wording.day(returns.at[parts.index[0], 'start_date'])}, they would "
-        f"have {'made' if totals.sum() >= 0 else 'lost'} {wording.money(abs(totals.sum()))}; the largest part is "
-        f"{'the rest' if largest == 'rest' else wording.words(largest)}, at {wording.money(totals[largest])}.",
-        "Carry is the profit on an unchanged curve, and the rest is what carry and the factors do not explain.",
+        f"Had these positions been held since {wording.day(returns.at[parts.index[0], 'start_date'])}, "
+        "they would "
+        f"have {'made' if totals.sum() >= 0 else 'lost'} {wording.money(abs(totals.sum()))}; "
+        "the largest part is "
+        f"{'the rest' if largest == 'rest' else wording.words(largest)}, "
+        f"at {wording.money(totals[largest])}.",
+        "Carry is the profit on an unchanged curve, "
+        "and the rest is what carry and the factors do not explain.",
+        f"On {wording.count(unmodelled, 'day')} with no factor model, all but carry is the rest."
+        * bool(unmodelled),
     )
     section.show(
         _parts_chart(parts) if len(parts) >= _FEWEST_DAYS else None, _parts_table(snapshot, parts, returns)
@@ -71,8 +79,8 @@ def _parts_table(snapshot: Snapshot, parts: pd.DataFrame, returns: pd.DataFrame)
     sums = pd.DataFrame({day: parts.loc[day:].sum() for day in first_days})
     sums.loc["total"] = sums.sum()
     return Table(
-        "Profit since the close of",
-        "Currency units",
+        "Profit in parts",
+        "Currency units, from the close of each of these days",
         ["Source", *(wording.day(returns.at[day, "start_date"]) for day in first_days)],
         [
             [wording.label(part), *(wording.number(v, signed=True) for v in row)]
@@ -94,7 +102,8 @@ def _describe_exceedances(section: Section, risk: Any, forecasts: pd.DataFrame) 
     exceedances, days = int(is_exceeded.sum()), len(forecasts)
     verdict = exceedance_verdict(exceedances, days, probability)
     record = (
-        f"The loss of book {wording.quoted(risk.portfolio)} exceeded its value-at-risk on {wording.number(exceedances)} "
+        f"The loss of book {wording.quoted(risk.portfolio)} exceeded its "
+        f"value-at-risk on {wording.number(exceedances)} "
         f"of {wording.count(days, 'day')}, against {wording.number(days * probability, 1)} expected."
     )
     reading = {
@@ -119,7 +128,7 @@ def _describe_exceedances(section: Section, risk: Any, forecasts: pd.DataFrame) 
     chart.zero_line()
     worst = Table(
         "The worst days",
-        "Currency units, carry aside",
+        f"Currency units, carry aside; since {wording.day(forecasts.index[0])}",
         ["Day", "Profit", "Value-at-risk", "Exceeded"],
         [
             [

@@ -46,7 +46,7 @@ def _headline(section: Section, risk: Any) -> None:
     finding = (
         f"Book {name} is worth {wording.money(risk.market_value)}"
         + (
-            f" without {wording.count(risk.positions_left_out, 'position')} left out"
+            f" with {wording.count(risk.positions_left_out, 'position')} left out"
             if risk.positions_left_out
             else ""
         )
@@ -55,14 +55,15 @@ def _headline(section: Section, risk: Any) -> None:
     if pd.notna(risk.gap_money_per_bp):
         side = "surplus" if risk.surplus >= 0 else "deficit"
         finding += (
-            f" Against its liabilities it has a {side} of {wording.money(abs(risk.surplus))}, and net of them it "
+            f" Against its liabilities it has a {side} of {wording.money(abs(risk.surplus))}, "
+            "and net of them it "
             f"{_outcome(risk.gap_money_per_bp)} on that rise."
         )
     section.findings.append(finding)
     if pd.isna(risk.value_at_risk):
         section.say(finding, "Without a factor model it has no factor risk and no value-at-risk.")
         return
-    detail = f"Book {name}, one day, {risk.confidence_pct:g}%"
+    detail = f"Of {name}, over one day at {risk.confidence_pct:g}%"
     section.key_figures.append(KeyFigure("Value-at-risk", wording.money(risk.value_at_risk), detail))
     section.say(
         finding,
@@ -83,8 +84,8 @@ def _risk_table(risk: Any) -> Table:
         ("Loss if all rates rise 1\xa0bp", risk.money_per_bp, 0),
         (value_at_risk, risk.value_at_risk, 0),
         ("Surplus over the liabilities", risk.surplus, 0),
-        ("Its loss if all rates rise 1\xa0bp", risk.gap_money_per_bp, 0),
-        ("Its value-at-risk", risk.surplus_value_at_risk, 0),
+        ("Loss of surplus if all rates rise 1\xa0bp", risk.gap_money_per_bp, 0),
+        ("Value-at-risk of the surplus", risk.surplus_value_at_risk, 0),
     )
     shown = ((name, wording.number(value, decimals)) for name, value, decimals in rows if pd.notna(value))
     return facts("Value and risk", "Currency units; a negative loss is a gain", shown)

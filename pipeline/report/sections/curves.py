@@ -5,13 +5,15 @@ from typing import Any
 import pandas as pd
 
 from pipeline.report import wording
-from pipeline.report.charts import BLUE, COLOURS, GREEN, GREY, INK, ORANGE, PALE, RED, SKY, Chart
+from pipeline.report.charts import BLUE, COLOURS, GREEN, GREY, INK, ORANGE, SKY, Chart
 from pipeline.report.content import KeyFigure, Section, Table
 from pipeline.report.snapshot import Snapshot
 
 _TABLE_TENORS = (0.25, 1, 2, 5, 10, 20, 30, 50)
 _HISTORY_TENORS = (2, 10, 25)
-_HISTORY_DAYS = 600
+_HISTORY_DAYS = 800
+_MOST_OUTLIERS_NAMED = 5
+_SHAPES = {"rising": "slopes upward", "inverted": "is inverted", "flat": "is flat", "humped": "is humped"}
 _LATENESS = pd.Timedelta(days=7)
 
 
@@ -43,8 +45,9 @@ def curves_section(snapshot: Snapshot) -> Section:
         _views_chart(snapshot),
         _history_chart(snapshot, today),
         _errors_chart(snapshot),
-        _fits_table(snapshot, fits),
+        _fits_table(snapshot, fits) if len(fits) > 1 else None,
     )
+    section.say(_left_out_sentence(snapshot), tone="aside")
     for failed in fits[fits["status"] == "failed"].itertuples():
         section.say(
             f"The {failed.method} curve could not be fitted.", wording.message(failed.message), tone="warning"
@@ -63,12 +66,16 @@ def _earlier_days(snapshot: Snapshot) -> dict[str, pd.Timestamp]:
     return found
 
 
-def _spot_rates(snapshot: Snapshot, days: pd.DatetimeIndex) -> pd.DataFrame:
+def _spot_rates(
+    snapshot: Snapshot, days: pd.DatetimeIndex, tenors: list[float] | None = None
+) -> pd.DataFrame:
     """Days by tenors, where instruments reach."""
     return snapshot.rows(
         """SELECT as_of_date, tenor_years, spot_rate_pct FROM spot_curves
-           WHERE market = :market AND as_of_date IN :days AND is_primary AND NOT is_extrapolated""",
+           WHERE market = :market AND as_of_date IN :days AND is_primary AND NOT is_extrapolated"""
+        + (" AND tenor_years IN :tenors" if tenors else ""),
         days=days,
+        tenors=tenors,
     ).pivot(index="as_of_date", columns="tenor_years", values="spot_rate_pct")
 
 
@@ -79,7 +86,8 @@ def _nearest(tenors: pd.Index, years: float) -> float:
 def _headline(section: Section, fit: Any, today: pd.Series, changes: pd.DataFrame) -> str:
     tenor = _nearest(today.index, 10)
     name, rate = f"{wording.tenor(tenor)} spot rate", wording.percent(today[tenor], 2)
-    sentence, detail = f"The curve is {fit.shape}, and the {name} is {rate}", f"The curve is {fit.shape}"
+    detail = f"The curve {_SHAPES[fit.shape]}"
+    sentence = f"{detail}, and the {name} is {rate}"
     if "month" in changes and pd.notna(change := changes.at[tenor, "month"]):
         move = (
             f"{'up' if change > 0 else 'down'} {wording.number(abs(change))}\xa0bp"
@@ -143,34 +151,45 @@ def _views_chart(snapshot: Snapshot) -> Chart:
         )
         chart.dots(rates["tenor_years"], rates["rate_pct"], "Quoted rates", INK, size=5)
     else:
-        bonds = _bonds_by_use(snapshot)
+        bonds = _drawn_bonds(snapshot)
         chart.dots(bonds["years"], bonds["yield_pct"], "Bond yields", GREY)
     chart.line(curve["tenor_years"], curve["par_rate_pct"], "Par", GREEN)
     chart.line(curve["tenor_years"], curve["forward_rate_pct"], "Forward", ORANGE, dashed=True)
     return chart
 
 
-def _bonds_by_use(snapshot: Snapshot) -> pd.DataFrame:
-    """Without those about to mature, whose yields swing by whole percents on a tick of price."""
-    left_out = snapshot.rows(
-        "SELECT bond_id, reason FROM curve_exclusions WHERE market = :market AND as_of_date = :day"
+def _drawn_bonds(snapshot: Snapshot) -> pd.DataFrame:
+    """Outliers and bonds about to mature can be off by whole percents, and would flatten all the others."""
+    return snapshot.bonds[~snapshot.bonds["left_out"].isin(["near_maturity", "outlier"])]
+
+
+def _left_out_sentence(snapshot: Snapshot) -> str:
+    bonds, groups = snapshot.bonds, []
+    if maturing := (bonds["left_out"] == "near_maturity").sum():
+        groups.append(f"{wording.count(maturing, 'bond')} about to mature")
+    outliers = bonds.loc[bonds["left_out"] == "outlier", "yield_error_bp"].sort_values(
+        key=abs, ascending=False
     )
-    bonds = snapshot.bonds.assign(reason=left_out.set_index("bond_id")["reason"])
-    return bonds[bonds["reason"] != "near_maturity"]
+    if len(outliers):
+        worst = outliers.head(_MOST_OUTLIERS_NAMED)
+        named = wording.listing(
+            f"{bond} ({wording.number(error, signed=True)}\xa0bp)" for bond, error in worst.items()
+        )
+        groups.append(
+            f"{wording.count(len(outliers), 'outlier')}, {'led by ' * (len(worst) < len(outliers))}{named}"
+        )
+    return f"Left out of the fit and of these charts: {'; and '.join(groups)}." if groups else ""
 
 
 def _errors_chart(snapshot: Snapshot) -> Chart | None:
     if snapshot.is_rate_only or snapshot.bonds.empty:
         return None
-    bonds = _bonds_by_use(snapshot)
-    unit = "bp; above zero is cheap" + (
-        ". Bonds about to mature are not shown" if len(bonds) < len(snapshot.bonds) else ""
-    )
-    chart = Chart("Each bond's yield less the curve's", unit, "Years to maturity")
+    chart = Chart("Each bond's yield less the curve's", "bp; above zero is cheap", "Years to maturity")
+    bonds = _drawn_bonds(snapshot)
+    is_fitted = bonds["left_out"].isna()
     for label, colour, chosen in (
-        ("Fitted", BLUE, bonds["reason"].isna()),
-        ("Bills left out", PALE, bonds["reason"] == "bill_beyond_short_end"),
-        ("Outliers left out", RED, bonds["reason"] == "outlier"),
+        ("Fitted", BLUE, is_fitted),
+        ("Bills, left out of the fit", ORANGE, ~is_fitted),
     ):
         chart.dots(bonds.loc[chosen, "years"], bonds.loc[chosen, "yield_error_bp"], label, colour)
     chart.zero_line()
@@ -182,9 +201,11 @@ def _history_chart(snapshot: Snapshot, today: pd.Series) -> Chart | None:
     if len(days) < 5:
         return None
     step = 1 + len(days) // (_HISTORY_DAYS + 1)
-    spots = _spot_rates(snapshot, days[::-step])
-    chart = Chart("Spot rates over time", "% a year" + (f", on one quoted day in {step}" if step > 1 else ""))
-    tenors = dict.fromkeys(_nearest(today.index, years) for years in _HISTORY_TENORS)
+    tenors = list(dict.fromkeys(_nearest(today.index, years) for years in _HISTORY_TENORS))
+    spots = _spot_rates(snapshot, days[::-step], tenors)
+    chart = Chart(
+        "Spot rates over time", "% a year" + (f", on one of every {step} quoted days" if step > 1 else "")
+    )
     for tenor, colour in zip(tenors, COLOURS, strict=False):
         chart.history(spots[tenor], wording.tenor(tenor), colour)
     return chart

@@ -28,10 +28,9 @@ def durations_section(snapshot: Snapshot) -> Section:
         "A factor duration is the share of its value that a bond loses when the factor rises one standard",
         "deviation; a negative one is a gain.",
         deviation_meaning(snapshot),
-        f"A rise of that size in level {'costs' if loss_bp >= 0 else 'earns'} the "
-        f"{'synthetic ' if snapshot.is_rate_only else ''}bond due on "
-        f"{wording.day(snapshot.bonds.at[example, 'maturity_date'])} {wording.basis_points(abs(loss_bp))}, or "
-        f"{wording.money(100 * abs(loss_bp))} in each million held.",
+        f"On such a rise in level, the {'synthetic ' if snapshot.is_rate_only else ''}bond due on "
+        f"{wording.day(snapshot.bonds.at[example, 'maturity_date'])} {'loses' if loss_bp >= 0 else 'gains'} "
+        f"{wording.basis_points(abs(loss_bp))}, or {wording.money(100 * abs(loss_bp))} in each million held.",
         left_off(snapshot),
     )
     section.show(

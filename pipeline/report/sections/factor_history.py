@@ -29,7 +29,7 @@ def factor_history_section(snapshot: Snapshot) -> Section:
         "Each day is scored by a model fitted on earlier days only.",
         "The running totals show each factor's path less the average drift in that model's window."
         if is_changes
-        else "A score is the distance from the mean of that model's window, so it can jump at a monthly refit.",
+        else "A score is the distance from the mean of that model's window, so it can jump at a refit.",
         _extreme_sentence(scores, is_changes),
         left_off(snapshot),
     )

@@ -9,7 +9,7 @@ from pipeline.report.content import Section
 from pipeline.report.factors import loadings
 from pipeline.report.snapshot import Snapshot
 
-_LABEL_DISTANCE = 0.13
+_LABEL_DISTANCE = 0.12
 
 
 def factor_plane_section(snapshot: Snapshot) -> Section:
@@ -23,7 +23,8 @@ def factor_plane_section(snapshot: Snapshot) -> Section:
     scores = (
         snapshot.rows(
             """SELECT as_of_date, factor, score FROM factor_scores
-               WHERE market = :market AND basis = 'principal' AND as_of_date > :since AND as_of_date <= :day""",
+               WHERE market = :market AND basis = 'principal'
+                 AND as_of_date > :since AND as_of_date <= :day""",
             since=snapshot.day - pd.DateOffset(years=1),
         )
         .pivot(index="as_of_date", columns="factor", values="score")
@@ -31,9 +32,10 @@ def factor_plane_section(snapshot: Snapshot) -> Section:
         .dropna()
     )
     section.say(
-        "Tenors that lie close together move together, and a tenor on the dashed circle is wholly explained by",
+        "Tenors that lie close together move together, and a tenor on the dashed line is wholly explained by",
         "level and slope.",
-        f"They explain the {wording.tenor(shares_pct.idxmax())} rate best ({wording.percent(shares_pct.max(), 0)} "
+        f"They explain the {wording.tenor(shares_pct.idxmax())} rate best "
+        f"({wording.percent(shares_pct.max(), 0)} "
         f"of its variance) and the {wording.tenor(shares_pct.idxmin())} rate worst "
         f"({wording.percent(shares_pct.min(), 0)}).",
         _newest_sentence(snapshot, scores),
@@ -64,7 +66,7 @@ def _tenors_chart(plane: pd.DataFrame) -> Chart:
         point = plane.loc[tenor].to_numpy()
         if all(np.abs(point - other).max() > _LABEL_DISTANCE for other in labelled):
             labelled.append(point)
-            chart.note(wording.short_tenor(tenor), *point, (6, 0), ha="left")
+            chart.note(wording.short_tenor(tenor), *point, (5, 14 * point[1]), ha="left")
     chart.zero_line()
     chart.axes.set(xlim=(min(0, plane["level"].min() - 0.05), 1.12), ylim=(-1.05, 1.05))
     return chart

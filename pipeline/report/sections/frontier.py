@@ -7,7 +7,7 @@ import pandas as pd
 from pipeline.report import wording
 from pipeline.report.charts import BLUE, GREY, ORANGE, Chart
 from pipeline.report.content import Section
-from pipeline.report.portfolios import details, holdings_chart, introduce, is_built
+from pipeline.report.portfolios import holdings_table, introduce, is_built
 from pipeline.report.snapshot import Snapshot
 
 
@@ -27,6 +27,7 @@ def frontier_section(snapshot: Snapshot) -> Section:
             "The frontier is the least risk with which each expected return can be had; both are over",
             f"{wording.horizon(market.horizon_years)}, not annualised.",
             _market_sentence(market),
+            _universe_sentence(snapshot),
         )
     for portfolio in portfolios.itertuples():
         introduce(section, portfolio)
@@ -35,13 +36,16 @@ def frontier_section(snapshot: Snapshot) -> Section:
                WHERE market = :market AND as_of_date = :day AND portfolio = :name ORDER BY point""",
             name=portfolio.portfolio,
         )
-        if is_built(portfolio):
-            section.say(_portfolio_sentence(details(snapshot, portfolio.portfolio)))
-        if len(frontier) and frontier["risk_pct"].max() - frontier["risk_pct"].min() < 1e-4:
-            section.say("The frontier is a single point: no riskier portfolio is expected to earn more.")
+        is_below_risk_free = bool(market and portfolio.expected_return_pct < market.risk_free_return_pct)
+        is_one_point = bool(frontier["risk_pct"].max() - frontier["risk_pct"].min() < 1e-4)
+        section.say(
+            _portfolio_sentence(snapshot, portfolio.portfolio) if is_built(portfolio) else "",
+            "That return is below the risk-free one." * is_below_risk_free,
+            "The frontier is a single point: no riskier portfolio is expected to earn more." * is_one_point,
+        )
         section.show(
-            _frontier_chart(frontier, portfolio, market) if len(frontier) else None,
-            holdings_chart(snapshot, portfolio.portfolio) if is_built(portfolio) else None,
+            _frontier_chart(frontier, portfolio, market) if market and len(frontier) else None,
+            holdings_table(snapshot, portfolio.portfolio) if is_built(portfolio) else None,
         )
     return section
 
@@ -51,31 +55,47 @@ def _market_sentence(market: Any) -> str:
         market.observations, "past period" if market.source == "returns" else "daily rate change"
     )
     return (
-        f"Expected returns take the market to earn {wording.percent(market.mean_return_pct, 2)}, as estimated "
+        f"Expected returns take the market to earn {wording.percent(market.mean_return_pct, 2)}, "
+        "as estimated "
         f"from {past}, against a risk-free {wording.percent(market.risk_free_return_pct, 2)}: "
         "that is history, not a forecast."
     )
 
 
-def _portfolio_sentence(portfolio: Any) -> str:
-    sentence = (
-        f"It is expected to return {wording.percent(portfolio.expected_return_pct, 2)} with a risk of "
-        f"{wording.percent(portfolio.risk_pct, 2)}."
+def _universe_sentence(snapshot: Snapshot) -> str:
+    covered = snapshot.rows(
+        "SELECT bond_id FROM residual_variances WHERE market = :market AND as_of_date = :day"
     )
-    if pd.isna(portfolio.factor_risk_pct) or pd.isna(portfolio.single_index_risk_pct):
-        return sentence
-    return sentence + (
-        f" The single-index model puts that risk at {wording.percent(portfolio.single_index_risk_pct, 2)}, "
-        f"and the factor model at {wording.percent(portfolio.factor_risk_pct, 2)}."
+    shortest = snapshot.bonds["years"].reindex(covered["bond_id"]).min()
+    return (
+        f"The shortest of the model's {wording.count(len(covered), 'bond')} has {shortest:.1f} years to run."
+    )
+
+
+def _portfolio_sentence(snapshot: Snapshot, name: str) -> str:
+    portfolio = snapshot.row(
+        "SELECT * FROM portfolio_details WHERE market = :market AND as_of_date = :day AND portfolio = :name",
+        name=name,
+    )
+    risks = {"single-index": portfolio.single_index_risk_pct, "factor": portfolio.factor_risk_pct}
+    by_model = [
+        f"{wording.percent(risk, 2)} by the {model} model" for model, risk in risks.items() if pd.notna(risk)
+    ]
+    return (
+        f"It is expected to return {wording.percent(portfolio.expected_return_pct, 2)}, with a risk of "
+        f"{wording.listing(by_model)}."
     )
 
 
 def _frontier_chart(frontier: pd.DataFrame, portfolio: Any, market: Any) -> Chart:
-    span = wording.horizon(portfolio.horizon_years) if is_built(portfolio) else "the horizon"
+    span = wording.horizon(market.horizon_years)
     chart = Chart("Return against risk", f"Expected return, % in {span}", f"Standard deviation, % in {span}")
     chart.line(frontier["risk_pct"], frontier["expected_return_pct"], "Frontier", BLUE, marker="o")
     if is_built(portfolio):
         chart.dots([portfolio.risk_pct], [portfolio.expected_return_pct], "This portfolio", ORANGE, 9)
-    if market:
-        chart.dots([0.0], [market.risk_free_return_pct], "Risk-free", GREY, 7)
+    chart.dots([0.0], [market.risk_free_return_pct], "Risk-free", GREY, 7)
+    # A frontier that is nearly flat should look it.
+    low, high = chart.axes.get_ylim()
+    spare = max(0.0, frontier["risk_pct"].max() / 5 - (high - low)) / 2
+    chart.axes.set_ylim(low - spare, high + spare)
     return chart

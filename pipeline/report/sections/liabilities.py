@@ -1,5 +1,6 @@
 """Portfolios and books beside the liabilities that they are held against."""
 
+import math
 from typing import Any
 
 import pandas as pd
@@ -27,7 +28,8 @@ def liabilities_section(snapshot: Snapshot) -> Section:
         )
     if len(valued):
         section.say(
-            "Liabilities are valued on the day's curve. Surplus risk is the predicted standard deviation of assets",
+            "Liabilities are valued on the day's curve. "
+            "Surplus risk is the predicted standard deviation of assets",
             "less liabilities, in bp of the liabilities' value: the smaller it is, the tighter the hedge.",
         )
         section.blocks.append(_overview_table(valued))
@@ -76,13 +78,14 @@ def _describe(section: Section, snapshot: Snapshot, hedge: Any) -> None:
     ) + (f" Its surplus risk is {risk}." if risk else "")
     section.findings.append(finding)
     if risk:
-        detail = f"Predicted for {name} in {wording.horizon(hedge.horizon_years)}"
+        detail = f"Of {name}, predicted for {wording.horizon(hedge.horizon_years)}"
         section.key_figures.append(
             KeyFigure("Surplus risk", wording.basis_points(100 * hedge.risk_pct), detail)
         )
     chart = _durations_chart(snapshot, hedge.portfolio)
     section.say(
         finding,
+        "The liabilities are an example, a million a year, and not your own." * _is_example(snapshot, hedge),
         "Where the two bars are equal, a small move of that factor changes assets and liabilities alike."
         if chart
         else "Without a factor model, the two sides' factor durations cannot be compared.",
@@ -95,6 +98,10 @@ def _describe(section: Section, snapshot: Snapshot, hedge: Any) -> None:
     )
     if len(missed):
         section.blocks.append(_missed_table(missed.sort_values("condition")))
+
+
+def _is_example(snapshot: Snapshot, hedge: Any) -> bool:
+    return bool(snapshot.settings["portfolios"].get(hedge.portfolio, {}).get("example_annuity_years"))
 
 
 def _durations_chart(snapshot: Snapshot, name: str) -> Chart | None:
@@ -118,22 +125,14 @@ def _durations_chart(snapshot: Snapshot, name: str) -> Chart | None:
 
 
 def _missed_table(missed: pd.DataFrame) -> Table:
-    def figure(value: float, unit: str, *, signed: bool = False) -> str:
-        return wording.number(value, 0 if unit == "money" else 4, signed=signed)
-
+    rows = []
+    for row in missed.itertuples():
+        # Enough decimals to show the gap, however small it is.
+        decimals = min(10, max(0, 1 - math.floor(math.log10(abs(row.gap))))) if abs(row.gap) > 0 else 2
+        required = _RELATIONS[row.relation] + wording.number(row.required, decimals)
+        gap = wording.number(row.gap, decimals, signed=True)
+        rows.append([row.condition, row.unit, required, wording.number(row.achieved, decimals), gap])
+    columns = ["Condition", "Unit", "Required", "Achieved", "Gap"]
     return Table(
-        "Conditions that are missed",
-        "Measured on the final holdings",
-        ["Condition", "Unit", "Required", "Achieved", "Gap"],
-        [
-            [
-                row.condition,
-                row.unit,
-                _RELATIONS[row.relation] + figure(row.required, row.unit),
-                figure(row.achieved, row.unit),
-                figure(row.gap, row.unit, signed=True),
-            ]
-            for row in missed.itertuples()
-        ],
-        text_columns=(0, 1),
+        "Conditions that are missed", "Measured on the final holdings", columns, rows, text_columns=(0, 1)
     )

@@ -18,22 +18,18 @@ _MEANINGS = {
 def loadings_section(snapshot: Snapshot) -> Section:
     section, model = Section("loadings", "Factor loadings"), snapshot.model
     if model is None:
-        section.findings.append(
-            "The history is too short for a factor model, so there are no factor durations."
-        )
+        section.findings.append("No factor model is in force yet, so there are no factor durations.")
         return section.absent(NO_MODEL)
-    subject = (
-        "changes in spot rates from day to day" if model.input == "changes" else "the levels of spot rates"
-    )
+    subject = "daily changes in spot rates" if model.input == "changes" else "the levels of spot rates"
     explained, factors = wording.percent(model.explained_pct), wording.count(model.factors, "factor")
-    finding = f"{factors} {'explains' if model.factors == 1 else 'explain'} {explained} of the variance of {subject}."
-    section.key_figures.append(
-        KeyFigure("Curve variance explained", explained, f"By {factors}, of {model.input}")
-    )
+    explain = "factor explains" if model.factors == 1 else "factors explain"
+    finding = f"{wording.spelled(model.factors)} {explain} {explained} of the variance of {subject}."
+    section.key_figures.append(KeyFigure("Variance explained", explained, f"Of {subject}, by {factors}"))
     section.findings.append(finding)
     if model.fitted_market != snapshot.market:
         borrowed = (
-            f"The factor model is borrowed from the market {wording.quoted(model.fitted_market)}. It describes "
+            f"The factor model is borrowed from the market {wording.quoted(model.fitted_market)}. "
+            "It describes "
             "that market's curve, and is assumed to hold for this one."
         )
         section.absent(borrowed)

@@ -1,6 +1,5 @@
 """Whether the results can be trusted: their age, the last run, failed checks and rejected rows."""
 
-import json
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -32,7 +31,8 @@ UNION ALL
 SELECT 1 FROM (
     SELECT portfolio, status, market_value, risk_pct FROM latest_portfolios WHERE market = :market
     EXCEPT
-    SELECT portfolio, status, market_value, risk_pct FROM portfolios WHERE market = :market AND as_of_date = :day
+    SELECT portfolio, status, market_value, risk_pct FROM portfolios
+    WHERE market = :market AND as_of_date = :day
 ) AS portfolios
 LIMIT 1"""
 
@@ -65,7 +65,7 @@ def _describe_state(section: Section, snapshot: Snapshot, now: datetime) -> None
             "No day is complete yet: that takes factor durations, and no failed check of the grade “error”."
         )
         return
-    today = now.astimezone(ZoneInfo(json.loads(run.settings)["market"]["time_zone"])).date()
+    today = now.astimezone(ZoneInfo(snapshot.settings["market"]["time_zone"])).date()
     day, limit = wording.day(published.as_of_date), wording.day(published.fresh_until)
     if is_simulated(snapshot):
         section.say(f"The simulated history ends on {day}, and a few of its quotes are bad on purpose.")
@@ -83,7 +83,8 @@ def _describe_state(section: Section, snapshot: Snapshot, now: datetime) -> None
     if snapshot.row(_CHANGED_SINCE_PUBLISHED):
         _warn(
             section,
-            "This day is being recomputed, so the page may mix old and new results. Write it again after the run.",
+            "This day is being recomputed, so the page may mix old and new results. "
+            "Write it again after the run.",
         )
 
 
@@ -92,9 +93,6 @@ def _coverage_table(snapshot: Snapshot) -> Table:
     files = snapshot.row(
         """SELECT COUNT(DISTINCT source_file) AS files FROM source_files
            WHERE market = :market AND NOT is_withdrawn AND refusal IS NULL"""
-    )
-    left_out = snapshot.rows(
-        "SELECT reason FROM curve_exclusions WHERE market = :market AND as_of_date = :day"
     )
     rows = [
         ("Files in use", wording.number(files.files)),
@@ -110,7 +108,7 @@ def _coverage_table(snapshot: Snapshot) -> Table:
         rows.append(
             (
                 "Of those, outliers left out of the curve",
-                wording.number((left_out["reason"] == "outlier").sum()),
+                wording.number((snapshot.bonds["left_out"] == "outlier").sum()),
             )
         )
     return facts("Coverage", f"Up to {wording.day(snapshot.day)}", rows)
@@ -136,7 +134,8 @@ def _describe_checks(section: Section, snapshot: Snapshot) -> None:
                       COUNT(*) OVER (PARTITION BY stage, portfolio, check_name) AS days,
                       SUM(CASE WHEN as_of_date = :day THEN 1 ELSE 0 END)
                           OVER (PARTITION BY stage, portfolio, check_name) AS on_the_day,
-                      ROW_NUMBER() OVER (PARTITION BY stage, portfolio, check_name ORDER BY as_of_date DESC) AS place
+                      ROW_NUMBER()
+                          OVER (PARTITION BY stage, portfolio, check_name ORDER BY as_of_date DESC) AS place
                FROM failed_checks WHERE market = :market
            ) AS ranked WHERE place = 1"""
     ).sort_values(["as_of_date", "check_name", "portfolio"], ascending=[False, True, True])
@@ -149,8 +148,9 @@ def _describe_checks(section: Section, snapshot: Snapshot) -> None:
         names = wording.listing(wording.quoted(wording.words(name)) for name in current)
         section.warnings.append(f"On this day {wording.count(len(current), 'check')} failed: {names}.")
     section.say(
-        f"{wording.count(len(checks), 'check')} failed on at least one day.",
-        "A warning leaves the day's results in use; an error in the market's data keeps the day from being complete.",
+        f"{wording.spelled(len(checks))} of the checks failed on at least one day.",
+        "A warning leaves the day's results in use; "
+        "an error in the market's data keeps the day from being complete.",
     )
     section.blocks.append(
         Table(

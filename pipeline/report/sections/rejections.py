@@ -7,7 +7,7 @@ from pipeline.report.content import Section, Table
 from pipeline.report.snapshot import Snapshot
 
 # The other reasons are routine: instruments that are not plain bonds, holidays, corrected rows.
-_FAULTS = [
+FAULTS = [
     "malformed_row",
     "bad_bond_id",
     "bad_date",
@@ -31,9 +31,10 @@ def describe_rejections(section: Section, snapshot: Snapshot) -> None:
     if reasons.empty:
         section.say("No row was rejected.")
     else:
-        faults = reasons.loc[reasons["reason"].isin(_FAULTS), "rejected"].sum()
+        faults = reasons.loc[reasons["reason"].isin(FAULTS), "rejected"].sum()
         section.say(
-            f"The files had {wording.count(reasons['rejected'].sum(), 'rejected row')}, which no figure here uses.",
+            f"The files had {wording.count(reasons['rejected'].sum(), 'rejected row')}, "
+            "which no figure here uses.",
             f"Faults in the data account for {wording.number(faults)}."
             if faults
             else "None is a fault in the data.",
@@ -47,12 +48,13 @@ def describe_rejections(section: Section, snapshot: Snapshot) -> None:
 def _reasons_table(reasons: pd.DataFrame) -> Table:
     return Table(
         "Rejected rows",
-        "Over the whole history. Routine ones are other kinds of instrument, unpriced rows, holidays and the like",
+        "Over the whole history. Routine ones are other kinds of instrument, unpriced rows, "
+        "holidays and the like",
         ["Reason", "Nature", "Rows", "Last on"],
         [
             [
                 wording.label(row.reason),
-                "fault" if row.reason in _FAULTS else "routine",
+                "fault" if row.reason in FAULTS else "routine",
                 wording.number(row.rejected),
                 wording.day(row.last_date),
             ]
@@ -66,7 +68,7 @@ def _faults_table(snapshot: Snapshot) -> Table:
     faults = snapshot.rows(
         """SELECT * FROM rejected_quotes WHERE market = :market AND reason IN :faults
            ORDER BY file_id DESC, row_number DESC, detail LIMIT :most""",
-        faults=_FAULTS,
+        faults=FAULTS,
         most=_MOST_SHOWN,
     )
     return Table(
@@ -76,7 +78,7 @@ def _faults_table(snapshot: Snapshot) -> Table:
         [
             [
                 row.source_file,
-                wording.number(row.row_number),
+                f"{row.row_number:.0f}",
                 wording.message(row.bond_id),
                 wording.message(row.detail),
             ]
@@ -89,7 +91,8 @@ def _faults_table(snapshot: Snapshot) -> Table:
 def _describe_refused_files(section: Section, snapshot: Snapshot) -> None:
     """Not those that were withdrawn, or since replaced by a file of the same name."""
     files = snapshot.rows(
-        "SELECT source_file, refusal, is_withdrawn FROM source_files WHERE market = :market ORDER BY file_id DESC"
+        "SELECT source_file, refusal, is_withdrawn FROM source_files WHERE "
+        "market = :market ORDER BY file_id DESC"
     ).drop_duplicates("source_file")
     refused = files[files["refusal"].notna() & (files["is_withdrawn"] == 0)]
     if refused.empty:

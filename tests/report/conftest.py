@@ -1,0 +1,48 @@
+import os
+import shutil
+from contextlib import contextmanager
+from functools import cache
+
+import pytest
+
+from tests.report.awkward_markets import fill_with_awkward_markets
+from tests.report.reading import ReadPage, report_of
+
+
+@pytest.fixture(scope="session")
+def awkward_site(shared_site):
+    return shared_site("report-awkward", fill_with_awkward_markets)
+
+
+@pytest.fixture(scope="session")
+def html_of():
+    """Each page is built once."""
+    return cache(report_of)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if path is None:
+        if os.environ.get("CI"):
+            pytest.fail("CI must open the report in a browser, and no Chromium is on PATH")
+        pytest.skip("no Chromium is on PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        quiet = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
+        yield playwright.chromium.launch(executable_path=path, args=quiet)
+
+
+@pytest.fixture(scope="module")
+def opened(browser, tmp_path_factory):
+    """Opens a page from a file, as its reader would."""
+
+    @contextmanager
+    def open_page(html):
+        path = tmp_path_factory.mktemp("page") / "report.html"
+        path.write_text(html, encoding="utf-8")
+        with browser.new_page(viewport={"width": 1200, "height": 900}) as page:
+            yield ReadPage(page, path)
+
+    return open_page

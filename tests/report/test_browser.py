@@ -1,0 +1,175 @@
+"""The page in a real browser."""
+
+import pytest
+from pytest import approx
+
+from tests.report.awkward_markets import (
+    LONG_NAME,
+    MARKETS,
+    MARKUP_BOND,
+    MARKUP_FILE,
+    MARKUP_NAME,
+    UNKNOWN_BOND,
+)
+from tests.report.reading import to_number
+
+# Only a table may be wider than the screen, inside a box that scrolls; and on paper not even that.
+_OVERFLOWING = """canScroll => [...document.querySelectorAll('body *:not(svg *), svg text')]
+    .filter(e => !(canScroll && e.closest('table')))
+    .filter(e => {
+        const box = e.getBoundingClientRect();
+        return box.width && (box.left < -1 || box.right > document.documentElement.clientWidth + 1);
+    })
+    .map(e => e.outerHTML.slice(0, 100))"""
+_CLASHING_LABELS = """() => [...document.querySelectorAll('svg')].flatMap(svg => {
+    const labels = [...svg.querySelectorAll('text')].map(t => [t.textContent, t.getBoundingClientRect()]);
+    const overlap = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 1
+        && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 4;
+    return labels.flatMap(([text, box], i) => labels.slice(0, i).filter(([, other]) => overlap(box, other))
+        .map(([other]) => `${svg.ariaLabel}: ${text} on ${other}`));
+})"""
+_BROKEN_REFERENCES = """() => {
+    const ids = [...document.querySelectorAll('[id]')].map(e => e.id);
+    const wanted = [...document.querySelectorAll('a, use, [clip-path]')]
+        .map(e => (e.getAttribute('href') || e.getAttribute('clip-path')).match(/#([^)]*)/)[1]);
+    return [...ids.filter((id, i) => ids.indexOf(id) !== i), ...wanted.filter(id => !ids.includes(id))];
+}"""
+_A4_TEXT_WIDTH = 688
+
+
+@pytest.mark.parametrize("market", ["demo", *MARKETS])
+def test_the_page_stands_alone_and_fits_a_desk_a_phone_and_paper(request, opened, html_of, market):
+    site = request.getfixturevalue("demo_site" if market == "demo" else "awkward_site")
+    with opened(html_of(site, market)) as read:
+        page = read.page
+        assert page.evaluate(_BROKEN_REFERENCES) == []
+        assert page.evaluate(_CLASHING_LABELS) == []
+        for media, width in (("screen", 1200), ("screen", 340), ("print", _A4_TEXT_WIDTH)):
+            page.emulate_media(media=media)
+            page.set_viewport_size({"width": width, "height": 900})
+            assert page.evaluate(_OVERFLOWING, width == 340) == []
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert not {"nan", "NaN", "NaT", "inf"} & set(
+            read.text("body").replace(",", " ").replace(".", " ").split()
+        )
+        assert read.requests == [read.address]
+        assert read.complaints == []
+
+
+def test_users_text_stays_text(opened, html_of, awkward_site):
+    with opened(html_of(awkward_site, "levels")) as read:
+        assert read.page.locator("script, b, u, td i, h3 i").count() == 0
+        assert MARKUP_NAME in read.table("Funding").index
+        assert MARKUP_NAME in read.text("#summary") and MARKUP_NAME in read.text("#backtest")
+        assert LONG_NAME in read.text("#books") and UNKNOWN_BOND in read.text("#books")
+        assert list(read.table("The positions most exposed to rates").index) == [MARKUP_BOND]
+        assert set(read.table("The last faults to arrive").index) == {MARKUP_FILE}
+
+
+@pytest.fixture(scope="module")
+def demo(opened, html_of, any_demo_site):
+    with opened(html_of(any_demo_site, "demo")) as read:
+        yield read
+
+
+def _on_the_day(site, view):
+    return site.sql(f"SELECT * FROM {view} WHERE as_of_date = (SELECT as_of_date FROM latest_days)")
+
+
+def test_rates_and_their_changes_agree_with_sql(demo, any_demo_site):
+    rates = any_demo_site.sql(
+        "SELECT as_of_date, spot_rate_pct FROM spot_curves WHERE is_primary AND tenor_years = 10"
+    ).set_index("as_of_date")["spot_rate_pct"]
+    shown = demo.table("Spot rates").loc["10-year"].map(to_number)
+    assert shown["Rate"] == demo.key_figure("10-year spot rate") == approx(rates["2025-12-31"], abs=0.005)
+    # 30 November 2025 is a Sunday.
+    for heading, day in (
+        ("In a week", "2025-12-24"),
+        ("In a month", "2025-11-28"),
+        ("In a year", "2024-12-31"),
+    ):
+        assert shown[heading] == approx(100 * (rates["2025-12-31"] - rates[day]), abs=0.5)
+
+
+def test_factor_figures_agree_with_sql(demo, any_demo_site):
+    latest = any_demo_site.sql("SELECT * FROM latest_factor_durations").set_index("bond_id")
+    shown = demo.table("Bonds along the curve")
+    assert len(shown) == 5
+    for factor in ("level", "slope", "curvature"):
+        expected = latest.loc[shown.index, f"{factor}_bp"].tolist()
+        assert shown[factor.capitalize()].map(to_number).tolist() == approx(expected, abs=0.05)
+    model = any_demo_site.sql(f"SELECT * FROM factor_models WHERE model_id = '{latest['model_id'].iloc[0]}'")
+    assert demo.key_figure("Variance explained") == approx(model["explained_pct"].item(), abs=0.05)
+
+
+def test_a_chart_draws_its_numbers_where_its_axis_says(demo, any_demo_site):
+    """The highest bar is measured in pixels against the labels of the vertical axis."""
+    measured = demo.figure("Risk by tenor").evaluate(
+        """figure => {
+            const ticks = [...figure.querySelectorAll('text')]
+                .filter(t => /^(0|[\\d.]+k)$/.test(t.textContent));
+            const [zero, top] = [ticks[0], ticks.at(-1)];
+            const pixels = zero.getBoundingClientRect().top - top.getBoundingClientRect().top;
+            const bars = [...figure.querySelectorAll('path[style*="fill: #"]')];
+            return Math.max(...bars.map(b => b.getBoundingClientRect().height)) / pixels
+                * 1000 * parseFloat(top.textContent);
+        }"""
+    )
+    key_rates = _on_the_day(any_demo_site, "book_key_rates")
+    assert measured == approx(key_rates[["money_per_bp", "liability_money_per_bp"]].max(axis=None), rel=0.01)
+
+
+def test_funding_and_the_book_agree_with_sql(demo, any_demo_site):
+    portfolios = any_demo_site.sql("SELECT * FROM latest_portfolios").set_index("portfolio")
+    funding = demo.table("Funding").drop(columns="Kind").map(to_number)
+    assert list(funding.index) == ["book", "pension"]
+    for name, row in funding.iterrows():
+        assert row["Assets"] == round(portfolios.at[name, "market_value"])
+        assert row["Liabilities"] == round(portfolios.at[name, "liability_value"])
+        assert row["Surplus risk"] == approx(100 * portfolios.at[name, "risk_pct"], abs=0.05)
+    assert demo.key_figure("Value-at-risk") == round(
+        _on_the_day(any_demo_site, "book_risk")["value_at_risk"].item()
+    )
+
+    profit = any_demo_site.sql("SELECT SUM(profit) FROM book_returns WHERE as_of_date >= '2025-01-01'").iat[
+        0, 0
+    ]
+    parts = demo.table("Profit in parts").map(to_number)["31\xa0Dec\xa02024"]
+    assert parts["Total"] == round(profit) == approx(parts.drop("Total").sum(), abs=len(parts))
+    exceeded = any_demo_site.sql("SELECT * FROM book_exceedances").iloc[0]
+    assert f"on {exceeded['exceedances']} of {exceeded['days']} days" in demo.text("#books")
+
+
+def test_the_backtest_agrees_with_sql(demo, any_demo_site):
+    errors = (
+        any_demo_site.sql(
+            """SELECT strategy, AVG(error_bp * error_bp) AS square FROM backtest_periods
+           WHERE portfolio = 'pension' GROUP BY strategy"""
+        ).set_index("strategy")["square"]
+        ** 0.5
+    )
+    shown = demo.table("The portfolio and its baselines")["RMS error"].map(to_number)
+    assert shown["This portfolio"] == approx(errors["configured"], abs=0.005)
+    assert shown["Highest yield"] == approx(errors["duration_max_yield"], abs=0.005)
+    best = errors.drop("configured").min()
+    assert f"did {'better' if best < errors['configured'] else 'worse'}, at {best:.1f} bp" in demo.text(
+        "#summary"
+    )
+
+
+def test_assumptions_and_rejections_agree_with_sql(demo, any_demo_site):
+    tests = _on_the_day(any_demo_site, "single_index_tests")
+    shown = demo.table("Tests of the assumptions")
+    found = sorted(zip(shown["Found"].map(to_number), shown["Verdict"] == "Holds", strict=True))
+    assert found == sorted(zip(tests["statistic"].round(2), tests["holds"] == 1, strict=True))
+    reasons = any_demo_site.sql("SELECT reason FROM rejected_quotes")["reason"].value_counts()
+    counted = (
+        demo.table("Rejected rows")["Rows"].map(to_number).rename(lambda name: name.lower().replace(" ", "_"))
+    )
+    assert counted.to_dict() == reasons.to_dict()
+
+
+def test_the_demo_is_labelled_simulated_and_draws_every_result(demo):
+    assert "simulated" in demo.page.title() and "Simulated data" in demo.text("header")
+    undrawn = demo.page.locator("section:not(:has(svg))").evaluate_all("all => all.map(s => s.id)")
+    assert undrawn == ["summary", "assumptions"]

@@ -1,0 +1,60 @@
+import pytest
+from typer.testing import CliRunner
+
+from assets.cli.main import app
+from pipeline.errors import BondfactorError
+from tests.report.reading import report_of
+
+
+@pytest.fixture
+def report(awkward_site, monkeypatch):
+    monkeypatch.setenv("BONDFACTOR_WAREHOUSE_URL", awkward_site.url)
+    return lambda *arguments: CliRunner().invoke(
+        app, ["report", *map(str, arguments)], catch_exceptions=False
+    )
+
+
+def test_the_command_writes_one_file_and_can_write_it_again(awkward_site, report, tmp_path):
+    output = tmp_path / "new folder" / "page"
+    assert str(output) in awkward_site.cli("report", "--market", "unread", "--output", output).stdout
+    assert report("--market", "unread", "--output", output).exit_code == 0
+    assert list(output.parent.iterdir()) == [output]
+    assert output.read_text(encoding="utf-8").startswith("<!DOCTYPE html>")
+
+
+def test_the_default_is_a_dated_file_in_the_homes_reports(awkward_site, report, tmp_path):
+    report("--market", "young")
+    day = awkward_site.sql("SELECT MAX(as_of_date) FROM quotes WHERE market = 'young'").iat[0, 0]
+    assert [path.name for path in (tmp_path / "home" / "reports").iterdir()] == [f"young-{day}.html"]
+
+
+def test_an_unknown_market_is_refused_with_the_known_ones(report):
+    with pytest.raises(BondfactorError, match=r"Nothing is stored for \"x' OR 'a'='a\".*borrower, levels"):
+        report("--market", "x' OR 'a'='a")
+
+
+def test_without_a_warehouse_nothing_is_made(tmp_path):
+    with pytest.raises(BondfactorError, match="Nothing has been stored"):
+        CliRunner().invoke(app, ["report", "--market", "demo"], catch_exceptions=False)
+    assert not (tmp_path / "home").exists()
+
+
+def test_no_other_file_is_overwritten(report, tmp_path):
+    quotes = tmp_path / "quotes.csv"
+    quotes.write_text("date,bond_id\n")
+    for output, cause in (
+        (quotes, "not an HTML page"),
+        (tmp_path, "not a file"),
+        (quotes / "a.html", "Cannot write"),
+    ):
+        with pytest.raises(BondfactorError, match=cause):
+            report("--market", "unread", "--output", output)
+    assert quotes.read_text() == "date,bond_id\n"
+
+
+@pytest.mark.slow
+def test_half_a_century_of_days_makes_a_small_page(site, shared_data):
+    site.configure('[markets.jgb]\nquotes = "par_yields"\n')
+    site.update("jgb", shared_data / "curves" / "jgbcme_all.csv", until="factor_durations")
+    assert site.sql("SELECT COUNT(DISTINCT as_of_date) FROM curve_fits").iat[0, 0] > 12_000
+    assert len(report_of(site, "jgb")) < 300_000
