@@ -10,7 +10,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from benchmarks.comparison import shared_data
+from benchmarks.comparison import SHARED_DATA
 from benchmarks.curve_data import accepted_quotes, every_nth_day, folds, root_mean_square, yield_errors_bp
 from pipeline.arrays import BASIS_POINTS
 from pipeline.bonds.conventions import PL_TREASURY, UK_GILT, US_TREASURY, Conventions
@@ -69,4 +69,4 @@ def main(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(shared_data())
+    main(SHARED_DATA)

@@ -61,7 +61,7 @@ def fit_spline(bonds: BondPrices, bounds: SplineBounds) -> SplineCurve:
     flows, scale = bonds.flows, bonds.durations * bonds.dirty_prices
     design = flows.total(flows.amounts[:, None] * basis(_transformed(flows.times))) / scale[:, None]
     targets = (bonds.dirty_prices - flows.total(flows.amounts)) / scale
-    coefficients = np.linalg.lstsq(design, targets)[0]
+    coefficients = np.asarray(np.linalg.lstsq(design, targets)[0], dtype=np.float64)
 
     slopes, floors = _bound_rows(basis, maturities[-1], bounds)
     if np.any(slopes @ coefficients < floors):

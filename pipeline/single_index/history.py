@@ -41,7 +41,7 @@ class History:
         market_returns, start = np.array([period.market_return for period in periods]), 0
         for row, period in enumerate(periods):
             present, start = columns[start : start + len(period.returns)], start + len(period.returns)
-            exposures = replace(period.exposures, convergence_rate=rate)
+            exposures = period.exposures if rate == 1 else replace(period.exposures, convergence_rate=rate)
             residuals[row, present] = period.returns - exposures.returns_given_market(market_returns[row])
             betas[row, present] = exposures.betas
         return cls(
@@ -91,12 +91,8 @@ class History:
 
 def fitted_convergence_rate(periods: Sequence[Period]) -> float:
     """κ in ρ_end = (1 − κ) ρ_start, by least squares; NaN if nothing was mispriced."""
-    start = np.concatenate([[], *(period.exposures.mispricings for period in periods)])
-    end = np.concatenate([[], *(period.end_mispricings for period in periods)])
-    start, end = start[np.isfinite(end)], end[np.isfinite(end)]
-    if not np.any(np.abs(start) > _NO_MISPRICING):
-        return np.nan
-    return float(1 - np.sum(start * end) / np.sum(start**2))
+    left, squares = (sum(period.convergence_sums[part] for period in periods) for part in (0, 1))
+    return 1 - left / squares if squares > _NO_MISPRICING**2 else np.nan
 
 
 def _mean_of_nearest(durations: Floats, known_durations: Floats, known: Floats, count: int) -> Floats:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -27,10 +28,17 @@ class Period:
     end_mispricings: Floats
     """NaN for a synthetic bond, which has no price of its own at the end."""
 
-    @property
+    @cached_property
     def market_return(self) -> float:
         """R_m = Σ X_i R_i."""
         return float(np.sum(self.exposures.market_weights * self.returns))
+
+    @cached_property
+    def convergence_sums(self) -> tuple[float, float]:
+        """Σ ρ_start ρ_end and Σ ρ_start², over the bonds that have a price of their own at both ends."""
+        has_both = np.isfinite(self.end_mispricings)
+        start, end = self.exposures.mispricings[has_both], self.end_mispricings[has_both]
+        return float(np.sum(start * end)), float(np.sum(start**2))
 
 
 def month_number(day: date) -> int:
