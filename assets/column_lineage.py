@@ -4,6 +4,8 @@ from typing import Any
 
 import dagster as dg
 
+from assets.lineage import view_key
+
 _CASH_FLOWS = [("bond_analytics", name) for name in ("coupon_pct", "maturity_date", "settlement_date")]
 _INPUTS = [*_CASH_FLOWS, ("spot_curves", "discount_factor"), ("factor_loadings", "sensitivity_bp")]
 _SOURCES = {
@@ -22,10 +24,6 @@ _SOURCES = {
         "maturity_date": [("bond_analytics", "maturity_date")],
     },
 }
-
-
-def view_key(market: str, view: str) -> dg.AssetKey:
-    return dg.AssetKey([market, "views", view])
 
 
 def lineage_metadata(market: str, view: str) -> dict[str, Any]:

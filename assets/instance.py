@@ -81,9 +81,10 @@ def _require_cluster_parts(home: Home) -> None:
         raise BondfactorError("dask_scheduler is set, so install bondfactor with its `cluster` extra.")
     if not home.warehouse_url.startswith("postgres"):
         raise BondfactorError("dask_scheduler is set, so BONDFACTOR_WAREHOUSE_URL must name PostgreSQL.")
-    url = os.environ.get(_STORAGE_URL, "")
-    if not url.startswith("postgresql") or url == home.warehouse_url:
+    scheme, _, place = os.environ.get(_STORAGE_URL, "").partition("://")
+    # SQLAlchemy 2.1 would otherwise choose psycopg 3, on which Dagster's event log fails.
+    if scheme != "postgresql+psycopg2" or home.warehouse_url.endswith(f"://{place}"):
         raise BondfactorError(
             f"dask_scheduler is set, so {_STORAGE_URL} must name a second PostgreSQL database, for Dagster's "
-            "own records: postgresql://user:password@host/database."
+            "own records, in this form: postgresql+psycopg2://user:password@host/database."
         )

@@ -6,6 +6,7 @@ from typing import Any
 import dagster as dg
 
 from assets.instance import MARKET_TAG
+from assets.lineage import stage_keys
 from assets.metadata import Figures, column_schema
 from assets.sessions import Sessions
 from assets.stage_checks import check_specs
@@ -21,7 +22,7 @@ def stage_asset(
     market: str, settings: MarketSettings, stage: Stage, months: dg.MonthlyPartitionsDefinition, shards: int
 ) -> dg.AssetsDefinition:
     key, table = dg.AssetKey([market, stage.name]), stage.tables[0]
-    upstream = [dg.AssetKey([market, name]) for name in stage.upstream]
+    upstream = stage_keys(market, stage.upstream)
     if stage.name == _MODELS and settings.factor_model.borrow_from:
         upstream.append(dg.AssetKey([settings.factor_model.borrow_from, _MODELS]))
     spec: dict[str, Any] = {

@@ -34,16 +34,25 @@ def complete_stage(
         outcomes = list(check_results(stage, session, _window(step, stage)))
     own: Figures = {}
     if stage.spans_history:
-        own = figures[max(figures)] if figures else {}
+        own = figures[max(figures)] if figures else _unchanged(step, None)
     elif len(step.partition_keys) == 1:
-        own = figures.pop(step.partition_keys[0], {})
+        own = figures.pop(step.partition_keys[0], None) or _unchanged(step, step.partition_keys[0])
         # A catch-up reaches months that the run was not launched for.
         for partition, metadata in sorted(figures.items()):
             step.log_event(dg.AssetMaterialization(step.asset_key, partition=partition, metadata=metadata))
     else:
-        for partition in set(figures) & set(step.partition_keys):
-            step.add_asset_metadata(figures[partition], partition_key=partition)
+        for partition in step.partition_keys:
+            metadata = figures.get(partition) or _unchanged(step, partition)
+            step.add_asset_metadata(metadata, partition_key=partition)
     return dg.MaterializeResult(metadata=own, check_results=outcomes)
+
+
+def _unchanged(step: dg.AssetExecutionContext, partition: str | None) -> Figures:
+    """The UI plots a month's newest figures, so a run with nothing to do there repeats the last ones."""
+    wanted = dg.AssetRecordsFilter(step.asset_key, asset_partitions=[partition] if partition else None)
+    last = [r.asset_materialization for r in step.instance.fetch_materializations(wanted, limit=1).records]
+    figures: dict[str, Any] = {k: v.value for event in last if event for k, v in event.metadata.items()}
+    return figures | {"days_computed": 0, "rows_written": 0}
 
 
 def _update(step: Step, session: Context, stage: Stage, **options: Any) -> dict[str, Figures]:

@@ -1,14 +1,14 @@
 """The consumer views as assets, so that lineage runs to what people query."""
 
 from collections.abc import Iterator
-from functools import cache
 from typing import Any
 
 import dagster as dg
-from sqlalchemy import column, literal, select, table
+from sqlalchemy import column, select, table
 
-from assets.column_lineage import lineage_metadata, view_key
+from assets.column_lineage import lineage_metadata
 from assets.instance import MARKET_TAG
+from assets.lineage import stage_keys, view_key
 from assets.metadata import column_schema
 from assets.sessions import Sessions
 from pipeline.stages.registry import all_stages
@@ -36,7 +36,7 @@ def views_asset(market: str) -> dg.AssetsDefinition:
         dg.AssetSpec(
             view_key(market, name),
             description=all_views()[name].description,
-            deps=[dg.AssetKey([market, stage]) for stage in _last_stages(name)],
+            deps=stage_keys(market, _stages_read_by(name)),
             group_name=market,
             kinds={"sql", "view"},
             metadata={
@@ -51,24 +51,16 @@ def views_asset(market: str) -> dg.AssetsDefinition:
     @dg.multi_asset(name=f"{market}__views", specs=specs, can_subset=True, op_tags={MARKET_TAG: market})
     def confirm(context: dg.AssetExecutionContext, sessions: dg.ResourceParam[Sessions]) -> Iterator[Any]:
         """A view stores nothing, so materialising one confirms that it answers."""
+        names = [name for name in _SHOWN if view_key(market, name) in context.selected_asset_keys]
         with sessions.open(market, context) as session, session.warehouse.reading() as connection:
-            for key in context.selected_asset_keys:
-                view = table(key.path[-1], column("market"))
-                connection.execute(select(literal(1)).select_from(view).limit(0))
-        for key in sorted(context.selected_asset_keys):
-            yield dg.MaterializeResult(asset_key=key)
+            for name in names:
+                connection.execute(select(table(name, column("market"))).limit(0))
+        for name in names:
+            yield dg.MaterializeResult(asset_key=view_key(market, name))
 
     return confirm
 
 
-@cache
-def _last_stages(view: str) -> list[str]:
-    """The stages that the view reads, less those that feed another of them: their edges would add nothing."""
+def _stages_read_by(view: str) -> set[str]:
     stage_of = {stored.name: s.name for s in all_stages() for stored in (*s.tables, *s.kept_tables)}
-    stages = {stage_of.get(name, SOURCE_FILES) for name in view_tables(view)}
-    return sorted(stages.difference(*map(_ancestors, stages)))
-
-
-def _ancestors(name: str) -> set[str]:
-    parents = next((stage.upstream for stage in all_stages() if stage.name == name), ())
-    return set(parents).union(*map(_ancestors, parents))
+    return {stage_of.get(name, SOURCE_FILES) for name in view_tables(view)}

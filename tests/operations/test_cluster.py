@@ -1,0 +1,111 @@
+import os
+import sys
+from contextlib import ExitStack
+from types import SimpleNamespace
+
+import dagster as dg
+import pytest
+from dagster._core.definitions.reconstruct import ReconstructableRepository
+
+from tests.operations.commands import Command, run, wait_for
+from tests.operations.market import PASSWORD, documented, drop, execute, history, latest, tonight, with_url
+from tests.operations.services import free_port, service
+from tests.support.site import Site
+from tests.support.snapshots import assert_same, snapshot
+
+pytestmark = pytest.mark.slow
+distributed = pytest.importorskip("distributed")
+MARKETS = ("demo", "us_treasury")
+
+
+def dagster_storage(url):
+    return {"BONDFACTOR_DAGSTER_URL": with_url(url, drivername="postgresql+psycopg2", password=PASSWORD)}
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory, new_postgres_url):
+    """A scheduler and two worker processes, set up as docs/cluster.md says."""
+    folder, port = tmp_path_factory.mktemp("cluster"), free_port()
+    site = Site(folder / "home", with_url(new_postgres_url(), password=PASSWORD))
+    address = f"tcp://127.0.0.1:{port}"
+    (settings,) = documented("cluster.md", "toml")
+    site.configure(settings.replace("tcp://10.0.0.5:8786", address).replace("= 4", "= 2"))
+    storage = dagster_storage(new_postgres_url())
+    dask = [sys.executable, "-m", "dask"]
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    commands = [[*dask, "scheduler", "--port", str(port), *loopback]]
+    commands += [[*dask, "worker", address, "--nthreads", "1", "--no-nanny", *loopback]] * 2
+    with ExitStack() as stack:
+        processes = [
+            stack.enter_context(service(arguments, site.environment | storage, folder / f"dask-{place}.log"))
+            for place, arguments in enumerate(commands)
+        ]
+        with distributed.Client(address, timeout=300) as client:
+            wait_for(lambda: len(client.nthreads()) == 2, 1)
+        yield SimpleNamespace(site=site, storage=storage, workers={process.pid for process in processes[1:]})
+
+
+@pytest.fixture(scope="module")
+def backfilled(cluster):
+    for market in MARKETS:
+        drop(cluster.site, "history.csv", history(), market)
+    runs = [Command(cluster.site, "run", "--market", m, environment=cluster.storage) for m in MARKETS]
+    for running in runs:
+        assert "history.csv" in running.wait().stdout
+    return cluster
+
+
+@pytest.fixture
+def instance(backfilled, monkeypatch):
+    for name, value in (backfilled.storage | {"BONDFACTOR_WAREHOUSE_URL": backfilled.site.url}).items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setenv("BONDFACTOR_HOME", str(backfilled.site.folder))
+    with dg.DagsterInstance.from_config(str(backfilled.site.home.dagster_folder)) as opened:
+        yield opened
+
+
+def of_market(views, market):
+    return {name: rows[rows["market"] == market].reset_index(drop=True) for name, rows in views.items()}
+
+
+def test_two_markets_on_two_workers_equal_local_runs(backfilled, instance, tmp_path):
+    local = Site(tmp_path / "home")
+    for market in MARKETS:
+        local.update(market, drop(local, "history.csv", history(), market))
+    assert_same(snapshot(backfilled.site), snapshot(local))
+    (first, *_) = instance.get_runs(ascending=True)
+    events = [entry.dagster_event for entry in instance.all_logs(first.run_id) if entry.dagster_event]
+    shards = [event for event in events if event.is_successful_output and "_shard_" in event.step_key]
+    busy = [event for event in shards if any(e.value for e in event.step_output_data.metadata.values())]
+    assert {event.pid for event in busy} == backfilled.workers and os.getpid() not in backfilled.workers
+    assert PASSWORD not in repr(events)
+
+
+def test_a_failed_step_stops_the_run_and_one_from_the_daemons_definitions_mends_it(
+    backfilled, instance, undisturbed
+):
+    site = backfilled.site
+    before = latest(site)
+    drop(site, "tonight.csv", tonight())
+    execute(site.url, "ALTER TABLE stored_bond_analytics ADD CONSTRAINT jam CHECK (false) NOT VALID")
+    failed = run(site, environment=backfilled.storage, expect=1)
+    assert failed.stderr.startswith("Error: The warehouse at") and '"jam"' in failed.stderr
+    assert latest(site) == before
+    failed_run = instance.get_runs(limit=1)[0].run_id
+    stages = site.sql(f"SELECT DISTINCT stage FROM provenance WHERE run_id = '{failed_run}'")["stage"]
+    assert "spot_curves" in set(stages) and "factor_durations" not in set(stages)
+
+    execute(site.url, "ALTER TABLE stored_bond_analytics DROP CONSTRAINT jam")
+    job = ReconstructableRepository.for_module("assets.definitions", "defs").get_reconstructable_job(
+        "demo_nightly"
+    )
+    assert dg.execute_job(job, instance, tags={"dagster/partition": "2025-12-01"}).success
+    assert_same(of_market(snapshot(site), "demo"), undisturbed)
+
+
+def test_an_absent_scheduler_is_named(new_postgres_url, tmp_path):
+    site = Site(tmp_path / "home", new_postgres_url())
+    site.configure(f'dask_scheduler = "tcp://127.0.0.1:{free_port()}"')
+    drop(site, "history.csv", history())
+    failed = run(site, environment=dagster_storage(new_postgres_url()), expect=1)
+    assert "No Dask scheduler answers" in failed.stderr

@@ -1,0 +1,57 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.operations.market import quotes
+from tests.operations.services import running_ui
+from tests.support.site import ROOT
+
+pytestmark = pytest.mark.slow
+UV = shutil.which("uv") or shutil.which("uv", path=Path(sys.executable).parent)
+
+
+def call(*arguments, **options):
+    done = subprocess.run(list(map(str, arguments)), capture_output=True, text=True, check=False, **options)
+    assert done.returncode == 0 and "Traceback" not in done.stderr, done.stdout + done.stderr
+    return done.stdout
+
+
+def wheel(folder):
+    if UV:
+        call(UV, "build", "--wheel", "--python", sys.executable, "--out-dir", folder, ROOT)
+    else:
+        call(sys.executable, "-m", "build", "--wheel", "--outdir", folder, ROOT)
+    return next(folder.glob("*.whl"))
+
+
+def git_url(_):
+    """Of the last commit, whatever has been edited since."""
+    return f"git+{ROOT.as_uri()}"
+
+
+@pytest.mark.parametrize("source", [wheel, git_url])
+def test_an_installed_copy_runs_away_from_the_checkout(source, tmp_path):
+    """Fetches the dependencies from the package index, at their newest and without the extras."""
+    python, bondfactor = tmp_path / "venv/bin/python", tmp_path / "venv/bin/bondfactor"
+    call(sys.executable, "-m", "venv", *(["--without-pip"] if UV else []), tmp_path / "venv")
+    install = [UV, "pip", "install", "--python", python] if UV else [python, "-m", "pip", "install"]
+    call(*install, source(tmp_path / "dist"))
+    dropped = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE", "BONDFACTOR_HOME")
+    user = {
+        "cwd": tmp_path,
+        "env": {name: value for name, value in os.environ.items() if name not in dropped},
+    }
+    assert str(tmp_path) in call(python, "-c", "import pipeline; print(pipeline.__file__)", **user)
+
+    assert "level_bp" in call(bondfactor, "demo", **user)
+    quotes().to_csv(tmp_path / "quotes.csv", index=False)
+    call(bondfactor, "run", "--market", "us_treasury", "quotes.csv", **user)
+    answer = call(bondfactor, "sql", "SELECT market, as_of_date FROM latest_days ORDER BY market", **user)
+    assert answer.split() == ["market,as_of_date", "demo,2025-12-31", "us_treasury,2025-12-31"]
+    with running_ui([bondfactor, "ui"], user["env"], tmp_path / "ui.log") as ui:
+        assert "2025-08-01" in ui.assets()["us_treasury/factor_durations"]
+        assert [run["status"] for run in ui.runs()] == ["SUCCESS", "SUCCESS"]

@@ -1,0 +1,134 @@
+"""One `bondfactor ui`, started on an empty home and then used as a team would, step after step."""
+
+import shutil
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from tests.operations.commands import wait_for
+from tests.operations.market import (
+    PASSWORD,
+    TONIGHT,
+    YESTERDAY,
+    drop,
+    execute,
+    history,
+    latest_day,
+    tonight,
+    with_url,
+)
+from tests.operations.services import running_ui
+from tests.support.site import ROOT, Site
+from tests.support.snapshots import assert_same, snapshot
+
+pytestmark = pytest.mark.slow
+WAIT_MILLISECONDS = 300_000
+
+
+@pytest.fixture(scope="module")
+def team(tmp_path_factory, new_postgres_url, module_web_server):
+    folder = tmp_path_factory.mktemp("ui")
+    site = Site(folder / "home", with_url(new_postgres_url(), password=PASSWORD))
+    site.configure(f'webhook_url = "{module_web_server.address}/hook"')
+    environment = site.environment | {"no_proxy": "127.0.0.1"}
+    with running_ui(site.command_line("ui"), environment, folder / "ui.log") as ui:
+        drop(site, "history.csv", history())
+        wait_for(lambda: settled(ui), 3)
+        yield SimpleNamespace(site=site, ui=ui, folder=folder, posts=module_web_server.posts)
+
+
+@pytest.fixture(scope="module")
+def page(team):
+    from playwright.sync_api import sync_playwright
+
+    chromium = shutil.which("chromium") or shutil.which("google-chrome") or pytest.skip("no Chromium on PATH")
+    offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu", *offline])
+        opened = browser.new_page(base_url=team.ui.address, viewport={"width": 1900, "height": 1100})
+        opened.set_default_timeout(WAIT_MILLISECONDS)
+        yield opened
+        browser.close()
+
+
+def settled(ui, more_than=0):
+    """The runs' statuses, newest first, once there are enough of them and all have ended."""
+    statuses = [run["status"] for run in ui.runs()]
+    return statuses if len(statuses) > more_than and set(statuses) <= {"SUCCESS", "FAILURE"} else None
+
+
+def test_a_dropped_file_is_published_and_its_months_appear(team):
+    assert set(settled(team.ui)) == {"SUCCESS"} and latest_day(team.site) == YESTERDAY
+    wait_for(lambda: "2025-08-01" in team.ui.assets().get("demo/quotes", []), 3)
+    assert not team.ui.has_telemetry()
+
+
+def test_a_failed_run_calls_the_webhook_without_the_password(team):
+    execute(team.site.url, "ALTER TABLE stored_bond_analytics ADD CONSTRAINT jam CHECK (false) NOT VALID")
+    drop(team.site, "tonight.csv", tonight())
+    (post,) = wait_for(lambda: team.posts, 1)
+    execute(team.site.url, "ALTER TABLE stored_bond_analytics DROP CONSTRAINT jam")
+    assert post["market"] == "demo" and '"jam"' in post["message"] and PASSWORD not in str(post)
+    assert latest_day(team.site) == YESTERDAY
+    for path in [team.folder / "ui.log", *team.site.home.dagster_folder.rglob("*")]:
+        assert not path.is_file() or PASSWORD.encode() not in path.read_bytes(), path
+
+
+def test_a_backfill_from_the_page_finishes_the_failed_night(team, page, undisturbed):
+    page.goto("/locations/__repository__@bondfactor/asset-groups/demo")
+    page.get_by_role("button", name="Materialize all").click()
+    page.get_by_role("button", name="Show all partitions").click()
+    page.get_by_role("dialog").get_by_role("button", name="All", exact=True).click()
+    page.get_by_role("button", name="Launch backfill").click()
+    page.get_by_role("dialog").wait_for(state="hidden")
+    page.goto("about:blank")
+    query = "{ partitionBackfillsOrError { ... on PartitionBackfills { results { status } } } }"
+
+    def outcome():
+        (backfill,) = team.ui.ask(query)["partitionBackfillsOrError"]["results"]
+        return backfill["status"] != "REQUESTED" and backfill["status"]
+
+    assert wait_for(outcome, 5) == "COMPLETED_SUCCESS"
+    assert latest_day(team.site) == TONIGHT
+    # "All" includes the backtest, which a night leaves alone.
+    views = snapshot(team.site)
+    nightly = [name for name in views if not name.startswith(("backtest", "hedge", "failed_checks"))]
+    assert_same({name: views[name] for name in nightly}, {name: undisturbed[name] for name in nightly})
+
+
+def test_one_asset_is_materialised_from_its_page(team, page):
+    earlier = len(team.ui.runs())
+    page.goto("/assets/demo/source_files")
+    page.get_by_role("button", name="Materialize").click()
+    assert wait_for(lambda: settled(team.ui, earlier), 3)[0] == "SUCCESS"
+
+
+@pytest.mark.parametrize(
+    ("name", "address", "shown"),
+    [
+        ("graph", "/locations/__repository__@bondfactor/asset-groups/demo", "latest_portfolios"),
+        ("columns", "/assets/demo/factor_durations_view", "factor_loadings.sensitivity_bp"),
+        ("checks", "/assets/demo/published?view=checks", "which is stale"),
+        ("plots", "/assets/demo/spot_curves", "fit_error_bp"),
+    ],
+)
+def test_the_pages_explain_the_market(team, page, name, address, shown):
+    """Leaves screenshots in pytest's temporary folder."""
+    page.goto(address)
+    if name == "plots":
+        page.get_by_role("button", name="Plots").click()
+        page.locator("canvas").last.scroll_into_view_if_needed()
+    page.get_by_text(shown).first.wait_for()
+    page.wait_for_timeout(3_000)
+    page.screenshot(path=team.folder / f"{name}.png")
+
+
+def test_dagsters_own_command_loads_the_workspace_with_telemetry_off(sqlite_evening, tmp_path):
+    environment = sqlite_evening.environment | {"DAGSTER_HOME": str(sqlite_evening.home.dagster_folder)}
+    arguments = [sys.executable, "-m", "dagster", "dev", "--workspace", str(ROOT / "workspace.yaml")]
+    with running_ui(arguments, environment, tmp_path / "ui.log") as ui:
+        assert not ui.has_telemetry() and settled(ui) == ["SUCCESS"]
+        drop(sqlite_evening, "tonight.csv", tonight())
+        assert wait_for(lambda: settled(ui, 1), 3)[0] == "SUCCESS"
+    assert latest_day(sqlite_evening) == TONIGHT

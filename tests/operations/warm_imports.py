@@ -1,0 +1,19 @@
+"""Imported once by the process that test commands are forked from, as imports are most of a small run."""
+
+import dagster._core.storage.runs.sqlite
+import dagster._core.storage.schedules.sqlite  # noqa: F401
+import psycopg  # noqa: F401
+
+import assets.cli.main
+import assets.cli.updating
+import assets.launching  # noqa: F401
+import pipeline.factors.fitting
+import pipeline.portfolios.building  # noqa: F401
+from pipeline.bonds.calendars import business_calendar
+from pipeline.bonds.conventions import US_TREASURY
+from pipeline.stages.registry import all_stages
+from pipeline.warehouse.dictionary import view_columns
+
+all_stages()
+view_columns()
+business_calendar(US_TREASURY)
