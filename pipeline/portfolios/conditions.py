@@ -33,6 +33,9 @@ class Gap:
     def is_met(self, tolerance: float) -> bool:
         return bool(abs(shortfall(self.achieved - self.required, self.relation)) <= tolerance * self.size)
 
+    def as_row(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "size"}
+
     def describe(self) -> str:
         gap = self.achieved - self.required
         unit = "" if self.unit == "money" else f" {self.unit}"

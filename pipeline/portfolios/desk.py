@@ -9,6 +9,7 @@ import pandas as pd
 
 from pipeline.arrays import BASIS_POINTS, DAYS_A_YEAR, Booleans, Floats
 from pipeline.bonds.cash_flows import CashFlows
+from pipeline.bonds.terms import date_column
 from pipeline.market_day import MarketDay
 from pipeline.portfolios.conditions import SOLVER_TOLERANCE, Condition, Gap
 from pipeline.portfolios.lots import lots_rounded_up, nearest_lots
@@ -24,6 +25,8 @@ _SMALLEST_TRADE = 0.005
 
 def book_face_amounts(day: MarketDay, book: Book) -> Floats:
     """The book's face amount in each of the day's bonds."""
+    if not book:
+        return np.zeros(len(day.bonds))
     return np.array([book.get(bond_id, 0.0) for bond_id in day.bonds["bond_id"].tolist()], dtype=np.float64)
 
 
@@ -41,10 +44,15 @@ class Desk:
     @cached_property
     def eligible(self) -> Booleans:
         options, bonds = self.options, self.day.bonds
-        years = (bonds["maturity_date"] - pd.Timestamp(self.day.settlement_date)).dt.days / DAYS_A_YEAR
-        in_range = years.between(options.min_maturity_years, options.max_maturity_years or np.inf)
-        is_allowed = in_range & ~bonds["bond_id"].isin(options.excluded_bonds) & bonds["yield_pct"].notna()
-        return is_allowed.to_numpy() & self.candidates
+        days = date_column(bonds, "maturity_date") - np.datetime64(self.day.settlement_date)
+        years = days.astype(np.float64) / DAYS_A_YEAR
+        in_range = (years >= options.min_maturity_years) & (years <= (options.max_maturity_years or np.inf))
+        is_excluded = np.isin(self._bond_ids, options.excluded_bonds)
+        return in_range & ~is_excluded & np.isfinite(bonds["yield_pct"].to_numpy()) & self.candidates
+
+    @cached_property
+    def _bond_ids(self) -> np.ndarray:
+        return self.day.bonds["bond_id"].to_numpy()
 
     @property
     def count(self) -> int:
@@ -106,7 +114,7 @@ class Desk:
 
     def notes(self) -> list[str]:
         """Sentences on bonds that the settings name and the day lacks."""
-        quoted = set(self.day.bonds["bond_id"].tolist())
+        quoted = set(self._bond_ids)
         held = [bond_id for bond_id, face in (self.current or {}).items() if face]
         notes = []
         if unknown := sorted(set(self.options.excluded_bonds) - quoted):
@@ -122,7 +130,9 @@ class Desk:
         lot_weights = lot_size * self.weights_of_unit_face
         if self.options.kind == "cash_flow_matched":
             return lot_size * lots_rounded_up(weights, lot_weights)
-        return lot_size * nearest_lots(weights, lot_weights, conditions, self.options.max_weight)
+        return lot_size * nearest_lots(
+            weights, lot_weights, conditions, self.options.max_weight, self.tolerance
+        )
 
     def limit_gaps(self, weights: Floats) -> list[Gap]:
         """The limits that are set, measured on the final weights."""
@@ -154,7 +164,7 @@ class Desk:
         values = traded * self.day.bonds["dirty_price"].to_numpy() / 100
         is_traded = np.abs(traded) >= _SMALLEST_TRADE
         columns = {
-            "bond_id": self.day.bonds["bond_id"].to_numpy(),
+            "bond_id": self._bond_ids,
             "current_face_amount": current,
             "traded_face_amount": traded,
             "traded_value": values,

@@ -10,8 +10,15 @@ from pipeline.bonds.shift_models import ShiftModel
 from pipeline.errors import BondfactorError
 from pipeline.factors.model import FactorModel
 from pipeline.market_day import MarketDay
-from pipeline.portfolios.mispricing import mispricing_variances
-from pipeline.portfolios.risk import MONTH_YEARS, TRADING_DAYS_A_YEAR, RiskModel, curve_exposures
+from pipeline.portfolios.mispricing import closing_returns, mispricing_variances
+from pipeline.portfolios.risk import (
+    MONTH_YEARS,
+    TRADING_DAYS_A_YEAR,
+    RiskModel,
+    between_tenor_exposures,
+    curve_exposures,
+    still_curve_returns,
+)
 from pipeline.single_index.estimate import SingleIndexEstimate
 
 
@@ -36,17 +43,24 @@ class Estimates:
     def factor_risk(
         self, day: MarketDay, liabilities: CashFlows | None = None, horizon_years: float = MONTH_YEARS
     ) -> RiskModel | None:
-        """The key-rate gap to the liabilities through the covariance of spot changes, plus each bond's own
-        variance of mispricing changes. None without a factor model.
+        """The bonds' exposure to the curve, at and between the model's tenors, less the liabilities'; plus
+        each bond's own variance of mispricing changes. None without a factor model.
+
+        A hedge can also stray by steady drift. So with liabilities, the error that is expected if the curve
+        stays still counts as one more shock, and the risk is a root mean square about zero.
         """
-        if self.model is None:
+        if (model := self.model) is None:
             return None
+        steps, months = self.quotes_a_year * horizon_years, horizon_years / MONTH_YEARS
         variances = self.mispricing_variances
         if variances is None:
             variances = mispricing_variances(day.bonds)
-        steps = self.quotes_a_year * horizon_years
-        exposures = curve_exposures(day.flows, day.curve, self.model, steps)
-        offset = np.zeros(len(exposures))
-        if liabilities is not None:
-            offset = curve_exposures(liabilities, day.curve, self.model, steps)[:, 0]
-        return RiskModel(exposures, offset, np.sqrt(variances * horizon_years / MONTH_YEARS))
+        flows = day.flows if liabilities is None else CashFlows.stack([day.flows, liabilities])
+        rows = [find(flows, day.curve, model, steps) for find in (curve_exposures, between_tenor_exposures)]
+        if liabilities is None:
+            exposures = np.vstack(rows)
+            return RiskModel(exposures, np.zeros(len(exposures)), np.sqrt(variances * months))
+        drifts = still_curve_returns(flows, day.curve, horizon_years)
+        drifts[:-1] += closing_returns(day.bonds) * months
+        exposures = np.vstack([*rows, drifts])
+        return RiskModel(exposures[:, :-1], exposures[:, -1], np.sqrt(variances * months))

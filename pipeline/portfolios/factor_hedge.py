@@ -52,7 +52,7 @@ def factor_hedge(desk: Desk, liabilities: CashFlows, estimates: Estimates) -> He
         convexities.sum(axis=1),
         _exposures_of_views(model, options, estimates.quotes_a_year * MONTH_YEARS)
         if options.factor_views_bp
-        else 0.0,
+        else None,
         ("release a factor with released_factors",),
     )
 

@@ -1,6 +1,7 @@
 """The efficient frontier: the least risk at evenly spaced expected returns."""
 
 from collections.abc import Callable
+from functools import cache
 
 import cvxpy as cp
 import numpy as np
@@ -31,20 +32,20 @@ def frontier_weights(
     highest = highest_return_weights(expected_returns, max_weight, max_short)
     spread = float(np.ptp(expected_returns)) or 1.0
     scores = (expected_returns - expected_returns.min()) / spread
-    general = _compiled(scores, risk, Limits(np.zeros(count), max_weight, max_short))
+    general = cache(lambda: _compiled(scores, risk, Limits(np.zeros(count), max_weight, max_short)))
 
     safest = (
         None if max_short else SeparableProgramme(risk, np.ones((1, count)), max_weight).solve(np.ones(1))
     )
     if safest is None:
-        safest = general(-max_short - 1.0)
+        safest = general()(-max_short - 1.0)
     if (highest - safest) @ expected_returns <= _SAME_RETURN:
         return np.tile(safest, (points, 1))
     separable = SeparableProgramme(risk, np.vstack([np.ones(count), scores]), max_weight)
     inner = []
     for score in np.linspace(scores @ safest, scores @ highest, points)[1:-1]:
         weights = None if max_short else separable.solve(np.array([1.0, score]))
-        inner.append(general(score) if weights is None else weights)
+        inner.append(general()(score) if weights is None else weights)
     return np.vstack([safest, *inner, highest])
 
 

@@ -27,8 +27,8 @@ class Hedge:
     conditions: tuple[Condition, ...]
     convexities_bp: Floats
     """What each bond gains from convexity in a typical move."""
-    wanted_exposures: Floats | float = 0.0
-    """The surplus's exposure to each shock that a view calls for."""
+    wanted_exposures: Floats | None = None
+    """The surplus's exposure to each spot shock that a view calls for."""
     ways_out: tuple[str, ...] = ()
 
 
@@ -39,7 +39,11 @@ def immunized(desk: Desk, liabilities: CashFlows, hedge: Hedge, estimates: Estim
     """
     risk = estimates.factor_risk(desk.day, liabilities)
     risk = risk and risk.take(desk.eligible)
-    unwanted_risk = risk and replace(risk, offset=risk.offset + hedge.wanted_exposures)
+    unwanted_risk = risk
+    if risk is not None and (wanted := hedge.wanted_exposures) is not None:
+        unwanted_risk = replace(
+            risk, offset=risk.offset + np.pad(wanted, (0, len(risk.offset) - len(wanted)))
+        )
     conditions = (value_condition(desk.count, desk.value), *hedge.conditions)
     enforced, problem, remedy = conditions, "", ""
     goal = _goal(desk.options.objective, desk, liabilities, hedge, unwanted_risk)
@@ -50,7 +54,7 @@ def immunized(desk: Desk, liabilities: CashFlows, hedge: Hedge, estimates: Estim
         enforced = conditions[:1]
         weights = optimise(Programme(goal, enforced), desk.limits)
         nearest = "nearest in cash flows" if by_flows else "of least risk"
-        problem = f"Not immunized. The conditions cannot all be met, and in this hedge, the one {nearest}"
+        problem = f"Not immunized: no portfolio was found that meets every condition. In the hedge {nearest}"
         remedy = f"Ways out: {'; '.join(_ways_out(desk, conditions, hedge))}."
     if weights is None:
         return Portfolio(

@@ -12,6 +12,7 @@ from pipeline.bonds.cash_flows import CashFlows
 from pipeline.errors import BondfactorError
 
 EXAMPLE_PAYMENT = 1e6
+_MOST_YEARS = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +44,24 @@ class Liabilities:
     @classmethod
     def by_dates(cls, dates: ArrayLike, amounts: ArrayLike) -> "Liabilities":
         """Payments on calendar dates. One amount serves for all."""
-        due = np.array(dates, dtype="datetime64[D]", ndmin=1)
+        if np.asarray(dates).dtype.kind in "iuf":
+            raise BondfactorError("These liabilities have numbers for dates. For years ahead, use by_years.")
+        try:
+            due = np.array(dates, dtype="datetime64[D]", ndmin=1)
+        except ValueError as error:
+            raise BondfactorError(
+                f"A liability's date is unusable ({error}). Write it as 2030-01-31."
+            ) from None
         return cls(_one_for_each(amounts, len(due)), dates=due)
 
     @classmethod
     def by_years(cls, years: ArrayLike, amounts: ArrayLike) -> "Liabilities":
         """Payments that stay the same distance from each day's settlement. One amount serves for all."""
         due = np.array(years, dtype=np.float64, ndmin=1)
+        if (due > _MOST_YEARS).any():
+            raise BondfactorError(
+                f"A liability is {due.max():g} years ahead. For calendar dates, use by_dates."
+            )
         return cls(_one_for_each(amounts, len(due)), years=due)
 
     @classmethod

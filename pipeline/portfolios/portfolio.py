@@ -11,7 +11,8 @@ Status = Literal["optimal", "closest", "infeasible", "failed"]
 
 
 def _empty(*columns: str) -> Callable[[], pd.DataFrame]:
-    return lambda: pd.DataFrame(columns=columns)
+    # Copying is several times quicker than building.
+    return pd.DataFrame(columns=columns).copy
 
 
 @dataclass(frozen=True, eq=False)

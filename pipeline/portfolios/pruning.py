@@ -7,11 +7,14 @@ so the result is exact for the bonds that are left, though another set of bonds 
 import numpy as np
 
 from pipeline.arrays import Booleans, Floats, Integers
-from pipeline.portfolios.conditions import SOLVER_TOLERANCE
+from pipeline.portfolios.conditions import SOLVER_TOLERANCE, scaled_rows
+from pipeline.portfolios.goals import LeastRisk
+from pipeline.portfolios.separable import least_variance
 from pipeline.portfolios.solver import Limits, Programme, solve
 
 # Larger steps would drop a whole range of maturities before its neighbours could take over.
 _VALUE_DROPPED_AT_ONCE = 0.15
+_FEW_BONDS = 8
 
 
 def optimise(programme: Programme, limits: Limits) -> Floats | None:
@@ -24,10 +27,13 @@ def optimise(programme: Programme, limits: Limits) -> Floats | None:
         if not weights[unwanted].any():
             is_within_cap = np.count_nonzero(weights) <= (limits.max_holdings or len(bonds))
             return weights if is_within_cap else None
+        if limits.max_holdings and limits.max_holdings < bonds.sum() <= _FEW_BONDS:
+            bond = _least_missed(programme, limits, bonds, floors)
+            unwanted = unwanted if bond is None else np.array([bond])
         while True:
             fewer = bonds.copy()
             fewer[unwanted] = False
-            if (trial := solve(programme, limits, fewer, floors)) is not None:
+            if (trial := _solve_again(programme, limits, fewer, floors)) is not None:
                 bonds, weights = fewer, trial
                 break
             if len(unwanted) == 1:
@@ -37,6 +43,30 @@ def optimise(programme: Programme, limits: Limits) -> Floats | None:
                 break
             unwanted = unwanted[: len(unwanted) // 2]
     return None
+
+
+def _solve_again(programme: Programme, limits: Limits, bonds: Booleans, floors: Floats) -> Floats | None:
+    """Compiling costs far more than solving, so the plainest problem first tries a way without it."""
+    is_plain = bonds.any() and not (limits.max_short or limits.cost_bp or floors.any())
+    if is_plain and isinstance(programme.goal, LeastRisk):
+        rows = scaled_rows(row.take(bonds) for row in programme.conditions)
+        if (found := least_variance(programme.goal.risk.take(bonds), *rows, limits.max_weight)) is not None:
+            weights = np.zeros(len(bonds))
+            weights[bonds] = found
+            return weights
+    return solve(programme, limits, bonds, floors)
+
+
+def _least_missed(programme: Programme, limits: Limits, bonds: Booleans, floors: Floats) -> int | None:
+    """The bond without which risk is least. Among a few, the smallest may be the only long one."""
+    if not isinstance(programme.goal, LeastRisk):
+        return None
+    risks = {}
+    for bond in np.flatnonzero(bonds & (floors == 0)).tolist():
+        others = bonds & (np.arange(len(bonds)) != bond)
+        if (weights := _solve_again(programme, limits, others, floors)) is not None:
+            risks[bond] = programme.goal.risk.total_risk(weights)
+    return min(risks, key=risks.__getitem__, default=None)
 
 
 def _next_to_drop(weights: Floats, bonds: Booleans, is_needed: Booleans, limits: Limits) -> Integers:

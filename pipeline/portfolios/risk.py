@@ -61,3 +61,35 @@ def curve_exposures(flows: CashFlows, curve: Curve, model: FactorModel, steps: f
     """Each row's key-rate durations at the model's tenors, through the shocks (shocks x rows)."""
     durations = key_rate_durations(flows, flows.value_shares(curve.discount(flows.times)), model.tenors)
     return spot_shocks(model, steps) @ durations.T
+
+
+def between_tenor_exposures(flows: CashFlows, curve: Curve, model: FactorModel, steps: float) -> Floats:
+    """Each row's exposure to the curve bending between two tenors (stretches x rows).
+
+    Key rates assume straight lines there, which would make a well-matched hedge look riskless. If the
+    slope of a curve's change wanders like a Brownian motion along maturity, the change at a point a and b
+    years from two others leaves their straight line with variance σ² a²b²/(3(a + b)). The model's own
+    tenors give σ². Each stretch gets an independent parabola of the size that σ² implies at its middle.
+    """
+    tenors, widths = model.tenors, np.diff(model.tenors)
+    if len(tenors) < 3:
+        return np.zeros((0, len(flows)))
+    before, after = widths[:-1], widths[1:]
+    off_line = np.diff(np.diff(np.eye(len(tenors)), axis=0) / widths[:, None], axis=0)
+    off_line *= (before * after / (before + after))[:, None]
+    variances = ((off_line @ model.change_covariance) * off_line).sum(axis=1) * steps
+    roughness = np.pad(np.maximum(variances, 0.0) * 3 * (before + after) / (before * after) ** 2, 1, "edge")
+    heights = np.sqrt((roughness[:-1] + roughness[1:]) / 2 * widths**3 / 48)
+
+    place = np.interp(flows.times, tenors, np.arange(len(tenors)))
+    stretch = np.minimum(place.astype(np.int64), len(widths) - 1)
+    bends = 4 * (place - stretch) * (stretch + 1 - place) * heights[stretch]
+    per_flow = flows.times * flows.value_shares(curve.discount(flows.times)) * bends
+    totals = np.bincount(stretch * len(flows) + flows.rows, per_flow, len(widths) * len(flows))
+    return totals.reshape(len(widths), len(flows))
+
+
+def still_curve_returns(flows: CashFlows, curve: Curve, horizon_years: float) -> Floats:
+    """Each row's return over the horizon if no spot rate changes. Cash received earns nothing."""
+    later = flows.present_values(curve.discount(np.maximum(flows.times - horizon_years, 0.0)))
+    return later / flows.present_values(curve.discount(flows.times)) - 1

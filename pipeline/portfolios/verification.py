@@ -47,18 +47,23 @@ class Position:
             problem, remedy = "The solver's weights miss the conditions", "Loosen the portfolio's limits."
         if len(missed) > _GAPS_SHOWN:
             missed[_GAPS_SHOWN:] = [f"and {len(missed) - _GAPS_SHOWN} more"]
-        trades = desk.trades(self.face_amounts)
+        purchases = desk.value * float(np.abs(self.weights).sum())
         portfolio = Portfolio(
             status="closest" if missed else "optimal",
             message=f"{problem}: {'; '.join(missed)}. {remedy}" if missed else "",
             market_value=desk.value * float(self.weights.sum()),
             yield_pct=float(self.weights @ desk.column("yield_pct") / self.weights.sum()),
-            trading_cost=float(trades["trading_cost"].sum()),
+            trading_cost=purchases * desk.options.trading_cost_bp / BASIS_POINTS,
             holdings=desk.holdings(self.face_amounts),
-            conditions=pd.DataFrame([vars(gap) for gap in gaps]).drop(columns="size").assign(is_met=is_met),
+            conditions=pd.DataFrame(
+                [gap.as_row() | {"is_met": met} for gap, met in zip(gaps, is_met, strict=True)]
+            ),
         )
         # From cash, the holdings are the trade list.
-        return portfolio if desk.current is None else replace(portfolio, trades=trades)
+        if desk.current is None:
+            return portfolio
+        trades = desk.trades(self.face_amounts)
+        return replace(portfolio, trades=trades, trading_cost=float(trades["trading_cost"].sum()))
 
     def with_risk(self, portfolio: Portfolio, risk: RiskModel) -> Portfolio:
         return replace(

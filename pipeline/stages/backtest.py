@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from datetime import date
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -15,6 +16,9 @@ from pipeline.stages.market_days import load_market_days
 from pipeline.stages.portfolio_inputs import PortfolioInputs, optimised_portfolios
 from pipeline.stages.stage import Rows, Stage
 from pipeline.warehouse.tables.backtest import backtest_funds, backtest_periods
+
+if TYPE_CHECKING:
+    from pipeline.portfolios.backtest import Period
 
 _ALL_MONTHS = 10_000
 
@@ -50,22 +54,31 @@ def wanted(context: Context) -> dict[date, str]:
     return {end: value for (_, end), value in _periods(PortfolioInputs(context)).items()}
 
 
+def load_periods(inputs: PortfolioInputs, last_end: date = date.max) -> "list[Period]":
+    """Each period's two days, and what was known on the first."""
+    from pipeline.portfolios.backtest import Period
+
+    days = sorted({day for span in _periods(inputs) if span[1] <= last_end for day in span})
+    market_days = load_market_days(inputs.context, days)
+    estimates = inputs.estimates(market_days[:-1])
+    return [Period(*pair, known) for pair, known in zip(pairwise(market_days), estimates, strict=True)]
+
+
 def compute(context: Context, days: list[date]) -> Rows:
-    from pipeline.portfolios.backtest import Period, baselines, hold_to_end, walk_forward
+    from pipeline.portfolios.backtest import baselines, hold_to_end, walk_forward
 
     inputs = PortfolioInputs(context)
     options = inputs.options
-    spans = [span for span in _periods(inputs) if span[1] <= days[-1]]
     try:
         liabilities = inputs.liabilities()
     except BondfactorError as error:
-        failed = pd.DataFrame(spans, columns=["start_date", "end_date"], dtype="datetime64[s]")
+        failed = pd.DataFrame(
+            list(_periods(inputs)), columns=["start_date", "end_date"], dtype="datetime64[s]"
+        )
         failed = failed.assign(strategy=CONFIGURED, kind=options.kind, status="failed", message=str(error))
         return {backtest_periods: _ending_on(failed, days).reindex(columns=backtest_periods.c.keys())}
 
-    market_days = load_market_days(context, [spans[0][0], *(end for _, end in spans)])
-    estimates = inputs.estimates(market_days[:-1])
-    periods = [Period(*pair, known) for pair, known in zip(pairwise(market_days), estimates, strict=True)]
+    periods = load_periods(inputs, days[-1])
     strategies = {CONFIGURED: options} | (baselines(options) if options.has_liabilities else {})
     walks = pd.concat(
         walk_forward(periods, settings, liabilities).assign(strategy=name, kind=settings.kind)

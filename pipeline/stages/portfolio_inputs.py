@@ -6,28 +6,23 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
-from pipeline.arrays import DAYS_A_YEAR
-from pipeline.factors.model import FactorModel
 from pipeline.fingerprints import file_fingerprint, fingerprint
 from pipeline.market_day import MarketDay
 from pipeline.portfolios.estimates import Estimates
 from pipeline.portfolios.liabilities import Liabilities
 from pipeline.portfolios.mispricing import HISTORY_COLUMNS, HISTORY_MONTHS, mispricing_variances
 from pipeline.portfolios.options import PortfolioOptions
-from pipeline.portfolios.risk import TRADING_DAYS_A_YEAR
 from pipeline.stages.context import Context
 from pipeline.stages.days import month_ends
 from pipeline.stages.market_days import day_ranges
 from pipeline.stages.stored_models import (
     model_fingerprints,
-    model_owner,
     models_for_days,
+    quotes_a_year,
     shift_models_for_days,
 )
 from pipeline.stages.stored_single_index import load_single_index
 from pipeline.warehouse.tables.bond_analytics import bond_analytics
-
-_BUSINESS_DAYS_A_WEEK = 5
 
 
 def optimised_portfolios(context: Context) -> list[str]:
@@ -119,7 +114,7 @@ class PortfolioInputs:
                     single_index.get(day),
                     variances,
                     shifts.get(day, {}).get(self.options.shift_model),
-                    self._quotes_a_year(model),
+                    quotes_a_year(context, model),
                 )
             )
         return found
@@ -127,11 +122,3 @@ class PortfolioInputs:
     def _earlier_month_ends(self, day: date) -> list[date]:
         stop = bisect_left(self.month_ends, day.replace(day=1))
         return self.month_ends[max(stop - HISTORY_MONTHS, 0) : stop]
-
-    def _quotes_a_year(self, model: FactorModel | None) -> float:
-        """Daily, unless the model's market is set up for weekly or rarer quotes."""
-        max_gap_days = model_owner(self.context).settings.factor_model.max_gap_days
-        if model is None or max_gap_days < _BUSINESS_DAYS_A_WEEK:
-            return TRADING_DAYS_A_YEAR
-        years = (model.window_end - model.window_start).days / DAYS_A_YEAR
-        return min((model.observations - 1) / years, TRADING_DAYS_A_YEAR)

@@ -86,7 +86,7 @@ def metrics(rows: Rows) -> Mapping[str, pd.Series]:
 
 STAGE = Stage(
     name="portfolios",
-    description="Markowitz, immunized and cash-flow matched portfolios, with their gaps, trades and frontiers.",
+    description="Markowitz, immunized and cash-flow matched portfolios, with gaps, trades and frontiers.",
     upstream=("bond_analytics", "factor_models", "factor_durations", "single_index"),
     tables=(tables.portfolios, *_TABLES_OF_FRAMES.values()),
     wanted=wanted,
