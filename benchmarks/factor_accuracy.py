@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.comparison import SHARED_DATA
 from pipeline.arrays import DAYS_A_YEAR, Floats
 from pipeline.books.attribution import attribute_profit, curve_factor_moves
 from pipeline.books.exposures import aged_values
@@ -134,4 +135,4 @@ def main(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[2] / "shared" / "data")
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else SHARED_DATA)

@@ -88,7 +88,7 @@ def _proceeds(start: ValuedBook, end: ValuedBook, years: float) -> Floats:
     proceeds[plain] += _plain_cash(
         start.instruments.flows.take(plain), end.instruments.flows.take(places[plain])
     )
-    for row in np.flatnonzero(carried_on & ~is_plain):
+    for row in np.flatnonzero(carried_on & ~is_plain).tolist():
         proceeds[row] += _declared_cash(start, row, end, places[row])
     return proceeds
 
@@ -110,4 +110,7 @@ def _declared_cash(start: ValuedBook, row: int, end: ValuedBook, end_row: int) -
     amounts, dates = before.payments.amounts, before.payments.dates
     if start.kinds[row] == "floater" and after.payments.amounts.tolist() == [FACE]:
         return float(amounts.sum()) - FACE
-    return float(amounts[dates < after.payments.dates[:1].min(initial=np.datetime64("9999-01-01"))].sum())
+    upcoming = (
+        after.payments.dates[0] if len(after.payments.dates) else np.datetime64(end.settlement_date) + 1
+    )
+    return float(amounts[dates < upcoming].sum())

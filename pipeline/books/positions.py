@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from pipeline.bonds.terms import PLAIN_INSTRUMENTS, terms_problems
 from pipeline.books.book import Treatment
 from pipeline.errors import BondfactorError
 
-Holdings = pd.DataFrame | Mapping[str, float]
+Holdings: TypeAlias = pd.DataFrame | Mapping[str, float]
 """The columns `bond_id` and `face_amount`, or face amounts by bond id. A negative amount is a short."""
 
 PLAIN_TERMS = [
@@ -66,7 +67,7 @@ class TermsRegister:
         terms = terms[terms["bond_id"].isin(list(held))]
         kinds = terms["instrument"].fillna("fixed") if "instrument" in terms else "fixed"
         terms = terms.assign(instrument=kinds)
-        problems = terms_problems(terms, conventions) if len(terms) else []
+        problems = terms_problems(terms, conventions) if len(terms) else np.array([])
         for row, problem in zip(terms.to_dict("records"), problems, strict=True):
             known_from = row["known_from"].date() if pd.notna(row.get("known_from")) else date.min
             try:

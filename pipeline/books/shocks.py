@@ -44,7 +44,7 @@ class ShiftShock:
     def taylor_terms(self, times: Floats) -> Floats:
         """Weighted by value and summed, these are −D u, V u² and −velocity u³."""
         moves = self.model.weights(times) * self.size
-        return np.cumprod([-moves * (times + order) / (order + 1) for order in range(3)], axis=0)
+        return np.cumprod([-moves * (times + order) / (order + 1) for order in range(3)], axis=0, dtype=float)
 
 
 Shock = SpotShock | ShiftShock

@@ -17,6 +17,7 @@ from pipeline.factors.options import BASES
 from pipeline.factors.windows import spot_changes
 from pipeline.fingerprints import fingerprint
 from pipeline.stages.context import Context
+from pipeline.stages.day_blocks import Block, frame_of_blocks
 from pipeline.stages.market_days import day_ranges, load_priced_bonds
 from pipeline.stages.stage import Check, Rows, Stage
 from pipeline.stages.stored_curves import load_primary_curves, load_spot_history
@@ -73,50 +74,62 @@ def _duration_rows(context: Context, models: dict[date, FactorModel]) -> pd.Data
         discounts = np.concatenate([curves[day].discount(flows.slice(*ends).times) for day, *ends in ranges])
         first, last = ranges[0][1], ranges[-1][2]
         covered = flows.slice(first, last)
-        keys = bonds[["as_of_date", "bond_id"]].iloc[first:last]
-        blocks += [
-            keys.assign(**columns) for columns in _blocks(covered, covered.value_shares(discounts), model)
-        ]
-    return pd.concat(blocks, ignore_index=True) if blocks else pd.DataFrame()
+        for block in _duration_blocks(covered, covered.value_shares(discounts), model):
+            blocks.append({"row": np.arange(first, last), **block})
+    if not blocks:
+        return pd.DataFrame()
+    frame = frame_of_blocks(blocks)
+    return frame.assign(**{key: bonds[key].array.take(frame["row"]) for key in ("as_of_date", "bond_id")})
 
 
-def _blocks(flows: CashFlows, shares: Floats, model: FactorModel) -> list[dict[str, Floats | int]]:
-    blocks: list[dict[str, Floats | int]] = [
-        {"block": block} for block in range(-(-model.factors // FACTORS_A_BLOCK))
-    ]
+def _duration_blocks(flows: CashFlows, shares: Floats, model: FactorModel) -> Iterator[Block]:
+    measures = {}
     for basis in BASES:
-        durations, convexities = measure_durations(flows, shares, model, basis)
-        for factor in range(model.factors):
-            block, slot = divmod(factor, FACTORS_A_BLOCK)
-            blocks[block][f"{basis}_duration_{slot + 1}_bp"] = BASIS_POINTS * durations[:, factor]
-            blocks[block][f"{basis}_convexity_{slot + 1}_bp"] = BASIS_POINTS * convexities[:, factor]
-    return blocks
+        measures[basis, "duration"], measures[basis, "convexity"] = measure_durations(
+            flows, shares, model, basis
+        )
+    absent = np.full(len(flows), np.nan)
+    for block, first in enumerate(range(0, model.factors, FACTORS_A_BLOCK)):
+        columns: Block = {"block": block}
+        for (basis, measure), values in measures.items():
+            for slot, factor in enumerate(range(first, first + FACTORS_A_BLOCK), start=1):
+                found = BASIS_POINTS * values[:, factor] if factor < model.factors else absent
+                columns[f"{basis}_{measure}_{slot}_bp"] = found
+        yield columns
 
 
 def _score_rows(context: Context, models: dict[date, FactorModel]) -> Rows:
     """From the market's own curves, also under a borrowed model."""
     curve_days, settings = list(context.ledger("spot_curves")), context.settings
-    levels = load_spot_history(
-        context, curve_days[max(bisect_left(curve_days, min(models)) - 1, 0)], max(models)
-    )
+    day_before = curve_days[max(bisect_left(curve_days, min(models)) - 1, 0)]
+    levels = load_spot_history(context, day_before, max(models))
     changes = spot_changes(levels, settings.conventions, settings.factor_model.max_gap_days)
     common, unique = [], []
-    for model, days in groupby(models, key=models.__getitem__):
-        stamps = pd.DatetimeIndex(list(days))
+    for model, of_model in groupby(models, key=models.__getitem__):
+        days = np.array(list(of_model), dtype="datetime64[s]")
         history = changes if model.input == "changes" else levels
-        inputs = history.reindex(index=stamps, columns=model.tenors).to_numpy()
+        inputs = history.reindex(index=days, columns=model.tenors).to_numpy()
         for basis in BASES:
-            names = model.factor_names(basis)
-            for (row, factor), score in np.ndenumerate(model.scores(inputs, basis)):
-                if np.isfinite(score):
-                    common.append((stamps.values[row], basis, names[factor], score))
-        for (row, tenor), score in np.ndenumerate(model.unique_scores(inputs)):
-            if np.isfinite(score):
-                unique.append((stamps.values[row], model.tenors[tenor], score))
-    return {
-        factor_scores: pd.DataFrame(common, columns=["as_of_date", "basis", "factor", "score"]),
-        unique_scores: pd.DataFrame(unique, columns=["as_of_date", "tenor_years", "unique_score"]),
-    }
+            scores, names = model.scores(inputs, basis), np.array(model.factor_names(basis))
+            rows, factors = np.nonzero(np.isfinite(scores))
+            common.append(
+                {
+                    "as_of_date": days[rows],
+                    "basis": basis,
+                    "factor": names[factors],
+                    "score": scores[rows, factors],
+                }
+            )
+        scores = model.unique_scores(inputs)
+        rows, tenors = np.nonzero(np.isfinite(scores))
+        unique.append(
+            {
+                "as_of_date": days[rows],
+                "tenor_years": model.tenors[tenors],
+                "unique_score": scores[rows, tenors],
+            }
+        )
+    return {factor_scores: frame_of_blocks(common), unique_scores: frame_of_blocks(unique)}
 
 
 def _not_finite(context: Context, rows: Rows) -> Iterator[tuple[date, str]]:

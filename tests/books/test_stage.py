@@ -24,6 +24,7 @@ TABLE = QUOTES.rename(columns={"as_of_date": "date"})[
 BOOKS = {
     "mixed": f"{STEADY},1000000\n{PATCHY},-200000\n{MATURING},500000\n{LATE},300000\nSWAP1,1000000\n",
     "mistyped": f"{STEADY},1000000\nNOSUCH,5\n",
+    "run_off": f"{MATURING},1000\n",
     "short": f"{STEADY},-1000000\n",
     "unreadable": f"{STEADY},lots\n",
 }
@@ -35,6 +36,8 @@ def set_up(site):
     for name, rows in BOOKS.items():
         site.write(f"{name}.csv", "bond_id,face_amount\n" + rows)
         settings += f'[portfolios.{name}]\nmarket = "demo"\nkind = "holdings"\nholdings = "{name}.csv"\n'
+        settings += 'liabilities = "owed.csv"\n' if name == "run_off" else ""
+    site.write("owed.csv", f"date,amount\n{DAYS[15]},900\n")
     site.configure(settings)
     return site.write("terms.csv", "bond_id,instrument,coupon_pct,maturity_date\nSWAP1,swap,4,2035-06-15\n")
 
@@ -67,9 +70,12 @@ def test_bad_books_are_named_and_stop_no_other(books):
     assert last["status"].to_dict() == {
         "mixed": "optimal",
         "mistyped": "closest",
+        "run_off": "optimal",
         "short": "optimal",
         "unreadable": "failed",
     }
+    assert last.loc["run_off", ["market_value", "liability_value"]].tolist() == [0, 0]
+    assert "Matured" in last["message"]["run_off"] and "already paid" in last["message"]["run_off"]
     assert "NOSUCH" in last["message"]["mistyped"]
     assert "unreadable.csv, row 2" in last["message"]["unreadable"]
     flagged = books.sql("SELECT portfolio FROM failed_checks WHERE check_name = 'books_are_whole'")
