@@ -28,7 +28,7 @@ _QUERIES = {
     "one bond's level duration history": f"""
         SELECT * FROM factor_durations
         WHERE bond_id = '{_TEN_YEAR_NOTE}' AND basis = 'principal' AND factor = 'level'""",
-    "one bond's history, all factors and bases": f"SELECT * FROM factor_durations WHERE bond_id = '{_TEN_YEAR_NOTE}'",
+    "one bond's history, all factors": f"SELECT * FROM factor_durations WHERE bond_id = '{_TEN_YEAR_NOTE}'",
 }
 
 

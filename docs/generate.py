@@ -1,8 +1,11 @@
-"""Writes the two pages that come from the code: `make docs`. A test fails when they are out of date."""
+"""Writes the pages that come from the code: `make docs`. A test fails when they are out of date."""
 
+import inspect
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from pipeline import api
 from pipeline.settings.built_in import BUILT_IN_MARKETS
 from pipeline.settings.model import MarketSettings
 from pipeline.settings.reference import as_toml, sections
@@ -13,6 +16,14 @@ from pipeline.warehouse.views import all_views
 FOLDER = Path(__file__).parent
 MARKER = "<!-- The rest of this page is written by `make docs`. -->"
 _KEY_COLUMNS = ("market", "as_of_date", "bond_id", "portfolio")
+_SUBJECTS = {
+    "bonds": "[Bonds](methods/bonds.md)",
+    "curves": "[Curves](methods/curves.md)",
+    "factors": "[Factors](methods/factors.md)",
+    "single_index": "[Single index](methods/single-index.md)",
+    "portfolios": "[Portfolios](portfolios.md)",
+    "books": "[Books and scenarios](books.md)",
+}
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -53,11 +64,23 @@ def configuration() -> str:
     return "\n\n".join([*parts, "## Built-in markets", _table(["Key", *map(_code, markets)], rows)])
 
 
+def python_api() -> str:
+    by_subject = defaultdict(list)
+    for name in api.__all__:
+        value = getattr(api, name)
+        summary = " ".join((inspect.getdoc(value) or "").partition("\n\n")[0].split())
+        row = [_code(name), summary if callable(value) else "A built-in market's `Conventions`."]
+        by_subject[_SUBJECTS.get(value.__module__.split(".")[1], "Files, days and errors")].append(row)
+    order = [*_SUBJECTS.values(), "Files, days and errors"]
+    return "\n\n".join(f"## {title}\n\n{_table(['Name', 'Is'], by_subject[title])}" for title in order)
+
+
 def pages() -> dict[Path, str]:
     """Each page as it should be: its own introduction, then what the code says."""
     generated = {
         FOLDER / "data-dictionary.md": data_dictionary(),
         FOLDER / "configuration.md": configuration(),
+        FOLDER / "python-api.md": python_api(),
     }
     return {
         path: f"{path.read_text(encoding='utf-8').partition(MARKER)[0]}{MARKER}\n\n{text}\n"

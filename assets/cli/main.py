@@ -1,11 +1,10 @@
 """The `bondfactor` command."""
 
-import importlib.util
 import sys
 
 import typer
 
-from assets.cli import query, run, start, ui
+from assets.cli import backtest, inspect, query, report, run, scenario, start, ui
 from assets.cli.output import error_console, printable
 from pipeline.errors import BondfactorError
 
@@ -17,11 +16,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (start.demo, start.init, run.run, run.withdraw, query.status, query.sql, ui.ui):
+for command in (
+    start.demo,
+    start.init,
+    inspect.inspect,
+    run.run,
+    run.withdraw,
+    query.status,
+    query.sql,
+    scenario.scenario,
+    backtest.backtest,
+    report.report,
+    ui.ui,
+):
     app.command()(command)
-for name in ("inspect", "backtest", "scenario", "report"):
-    if importlib.util.find_spec(f"assets.cli.{name}"):
-        app.command()(getattr(importlib.import_module(f"assets.cli.{name}"), name))
 
 
 def main() -> None:

@@ -14,9 +14,42 @@ class KnownTerms:
     bonds: pd.DataFrame
     """One row a bond."""
     amounts: pd.DataFrame
-    """`bond_id`, `effective_date` and `amount_outstanding`, in order of date."""
+    """`bond_id`, `effective_date` and `amount_outstanding` from that date."""
     record_dates: pd.DataFrame
     """`bond_id`, `coupon_date` and `record_date`."""
+
+    @classmethod
+    def merge(cls, terms: pd.DataFrame, amounts: pd.DataFrame, record_dates: pd.DataFrame) -> "KnownTerms":
+        """From the rows of several files, in order of `file_id`."""
+        return cls(latest_terms(terms), _amounts_outstanding(amounts), latest_record_dates(record_dates))
+
+
+def latest_record_dates(rows: pd.DataFrame) -> pd.DataFrame:
+    dated = rows[["bond_id", "coupon_date", "record_date"]].dropna()
+    return dated.drop_duplicates(["bond_id", "coupon_date"], keep="last")
+
+
+def latest_terms(rows: pd.DataFrame) -> pd.DataFrame:
+    """One row a bond. Each term comes from the latest file that states it."""
+    return rows.groupby("bond_id", as_index=False).last()
+
+
+def _amounts_outstanding(rows: pd.DataFrame) -> pd.DataFrame:
+    if rows.empty:
+        return rows
+    rows = rows.fillna({"effective_date": pd.Timestamp("1900-01-01").as_unit("s")})
+    keys = ["bond_id", "effective_date"]
+    # Two files may list the same auction; one file may list two sales on the same day.
+    is_latest = rows["file_id"] == rows.groupby(keys)["file_id"].transform("max")
+    by_date = (
+        rows[is_latest | rows["amount_outstanding"].notna()]
+        .groupby(keys, as_index=False)
+        .agg(issued=("amount_issued", "sum"), level=("amount_outstanding", "last"))
+    )
+    # A stated level starts the count afresh.
+    since_level = by_date["level"].notna().groupby(by_date["bond_id"]).cumsum()
+    steps = by_date["level"].fillna(by_date["issued"])
+    return by_date[keys].assign(amount_outstanding=steps.groupby([by_date["bond_id"], since_level]).cumsum())
 
 
 def with_terms(quotes: pd.DataFrame, known: KnownTerms) -> pd.DataFrame:

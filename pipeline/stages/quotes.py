@@ -9,17 +9,11 @@ from pipeline.fingerprints import fingerprint
 from pipeline.ingest.reasons import Reason
 from pipeline.quotes.disagreements import find_disagreements
 from pipeline.quotes.selection import select_quotes, select_rates
-from pipeline.quotes.terms import KnownTerms
 from pipeline.stages.context import Context
 from pipeline.stages.days import day_fingerprints
 from pipeline.stages.stage import Check, Rows, Stage
 from pipeline.stages.stored_sources import sources_by_day
-from pipeline.stages.stored_terms import (
-    load_amounts_outstanding,
-    load_record_dates,
-    load_terms,
-    terms_fingerprint,
-)
+from pipeline.stages.stored_terms import load_known_terms, terms_fingerprint
 from pipeline.warehouse.tables.quotes import quote_disagreements, quote_rejections, quotes, rates
 from pipeline.warehouse.tables.sources import source_quotes, source_rates
 
@@ -39,7 +33,7 @@ def _compute(context: Context, days: list[date]) -> Rows:
     if settings.quotes != "bond_prices":
         sieve = select_rates(context.read(source_rates, days), settings.conventions)
         return {rates: sieve.rows, quote_rejections: sieve.rejections}
-    known = KnownTerms(load_terms(context), load_amounts_outstanding(context), load_record_dates(context))
+    known = load_known_terms(context)
     sieve = select_quotes(
         context.read(source_quotes, days), known, settings.conventions, settings.max_yield_pct
     )

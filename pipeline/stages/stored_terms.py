@@ -3,6 +3,7 @@
 import pandas as pd
 
 from pipeline.fingerprints import fingerprint
+from pipeline.quotes.terms import KnownTerms, latest_record_dates, latest_terms
 from pipeline.stages.context import Context
 from pipeline.warehouse.tables.sources import source_amounts, source_files, source_record_dates, source_terms
 
@@ -16,30 +17,12 @@ def terms_fingerprint(context: Context) -> str:
 
 
 def load_terms(context: Context) -> pd.DataFrame:
-    """One row a bond. Each term comes from the latest file that states it."""
-    return context.read(source_terms).groupby("bond_id", as_index=False).last()
+    return latest_terms(context.read(source_terms))
 
 
 def load_record_dates(context: Context) -> pd.DataFrame:
-    rows = context.read(source_record_dates, columns=["bond_id", "coupon_date", "record_date"]).dropna()
-    return rows.drop_duplicates(["bond_id", "coupon_date"], keep="last")
+    return latest_record_dates(context.read(source_record_dates))
 
 
-def load_amounts_outstanding(context: Context) -> pd.DataFrame:
-    """Each bond's face amount in issue from each `effective_date`, in order of date."""
-    rows = context.read(source_amounts)
-    if rows.empty:
-        return rows
-    rows["effective_date"] = rows["effective_date"].fillna(pd.Timestamp("1900-01-01"))
-    keys = ["bond_id", "effective_date"]
-    # Two files may list the same auction; one file may list two sales on the same day.
-    is_latest = rows["file_id"] == rows.groupby(keys)["file_id"].transform("max")
-    rows = rows[is_latest | rows["amount_outstanding"].notna()]
-    by_date = rows.groupby(keys, as_index=False).agg(
-        issued=("amount_issued", "sum"), level=("amount_outstanding", "last")
-    )
-    # A stated level starts the count afresh.
-    since_level = by_date["level"].notna().groupby(by_date["bond_id"]).cumsum()
-    steps = by_date["level"].fillna(by_date["issued"])
-    by_date["amount_outstanding"] = steps.groupby([by_date["bond_id"], since_level]).cumsum()
-    return by_date[[*keys, "amount_outstanding"]].sort_values("effective_date", kind="stable")
+def load_known_terms(context: Context) -> KnownTerms:
+    return KnownTerms.merge(*map(context.read, (source_terms, source_amounts, source_record_dates)))

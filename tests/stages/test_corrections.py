@@ -204,10 +204,10 @@ def test_a_number_is_traced_to_its_run_settings_code_model_and_file(original, ma
     trace = original.site.sql(f"""
         SELECT p.run_id, p.code_version, p.settings, m.window_end, d.as_of_date, q.source_file, q.row_number
         FROM latest_factor_durations AS d
-        JOIN provenance AS p ON p.market = d.market AND p.as_of_date = d.as_of_date AND p.stage = 'factor_durations'
+        JOIN provenance AS p ON p.market = d.market AND p.as_of_date = d.as_of_date
         JOIN factor_models AS m ON m.model_id = d.model_id
         JOIN quotes AS q ON q.market = d.market AND q.as_of_date = d.as_of_date AND q.bond_id = d.bond_id
-        WHERE d.bond_id = '{market.bond}'""").iloc[0]
+        WHERE p.stage = 'factor_durations' AND d.bond_id = '{market.bond}'""").iloc[0]
     assert trace["window_end"] == "2025-11-28"
     assert json.loads(trace["settings"])["market"]["single_index"]["min_periods"] == 3
     line = (original.site.folder / trace["source_file"]).read_text().splitlines()[trace["row_number"] - 1]

@@ -1,0 +1,69 @@
+"""The pipeline's own reading of files and models, for Python callers."""
+
+import warnings
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from pipeline.errors import BondfactorError
+from pipeline.factors.model import FactorModel
+from pipeline.home import Home
+from pipeline.ingest import books
+from pipeline.ingest.market_files import read_market_file
+from pipeline.ingest.unpacking import read_bytes
+from pipeline.portfolios.liabilities import Liabilities
+from pipeline.quotes.selection import select_quotes
+from pipeline.quotes.terms import KnownTerms
+from pipeline.settings.loading import load_settings
+from pipeline.settings.model import MarketSettings
+from pipeline.stages.context import Context
+from pipeline.stages.stored_models import load_models
+from pipeline.warehouse.tables.quotes import quotes
+from pipeline.warehouse.versions import open_for_reading
+
+
+def _market_settings(market: str) -> MarketSettings:
+    return load_settings(Home.from_environment().settings_file).market(market)
+
+
+def read_quotes(*paths: str | Path, market: str, as_of_date: date | None = None) -> pd.DataFrame:
+    """The plain bonds' quotes in files of prices and terms, checked as a run would check them.
+
+    Rows left out are counted in a warning, by reason.
+    """
+    settings = _market_settings(market)
+    if not paths or settings.quotes != "bond_prices":
+        raise BondfactorError("read_quotes takes one or more files of a market of bond prices.")
+    files = [
+        read_market_file(path.name, read_bytes(path), settings.read_options, as_of_date)
+        for path in map(Path, paths)
+    ]
+
+    def gather(part: str) -> pd.DataFrame:
+        frames = [getattr(file, part).assign(file_id=place) for place, file in enumerate(files, 1)]
+        return pd.concat(frames, ignore_index=True)
+
+    known = KnownTerms.merge(gather("terms"), gather("amounts"), gather("record_dates"))
+    sieve = select_quotes(gather("quotes"), known, settings.conventions, settings.max_yield_pct)
+    reasons = pd.concat([gather("rejected")["reason"], sieve.rejections["reason"]]).value_counts()
+    if len(reasons):
+        counts = ", ".join(f"{reason} {count:,}" for reason, count in reasons.items())
+        warnings.warn(f"Rows left out: {counts}.", stacklevel=2)
+    return sieve.rows.filter(quotes.c.keys()).sort_values(["as_of_date", "bond_id"], ignore_index=True)
+
+
+def read_liabilities(path: str | Path, market: str | None = None) -> Liabilities:
+    """A file of `date,amount` or `years,amount`, read with a market's settings if one is named."""
+    options = _market_settings(market).read_options if market else None
+    return Liabilities.from_frame(books.read_liabilities(Path(path), options))
+
+
+def load_factor_model(model_id: str) -> FactorModel:
+    """Any model ever stored in the warehouse that the environment names, exactly as it was fitted."""
+    home = Home.from_environment()
+    warehouse = open_for_reading(home.warehouse_url)
+    if warehouse is None:
+        raise BondfactorError(f"Nothing has been stored for {home.folder} yet. Check BONDFACTOR_HOME.")
+    with warehouse:
+        return load_models(Context(warehouse, load_settings(home.settings_file), ""), [model_id])[model_id]

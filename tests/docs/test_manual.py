@@ -1,0 +1,88 @@
+"""The manual's examples run, its links lead somewhere, and its generated pages are current."""
+
+import re
+import runpy
+import shlex
+import shutil
+
+import pytest
+from typer.testing import CliRunner
+
+from assets.cli.main import app
+from pipeline import api
+from pipeline.settings.loading import load_settings
+from tests.support.site import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def blocks(language):
+    return [
+        pytest.param(text, id=f"{page.stem}-{place}")
+        for page in PAGES
+        for place, text in enumerate(re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S))
+    ]
+
+
+@pytest.fixture(scope="module")
+def workplace(demo_site, tmp_path_factory):
+    """A folder in which `make demo` was run, with a prices.csv of the reader's own."""
+    folder = tmp_path_factory.mktemp("reader")
+    shutil.copytree(demo_site.folder, folder / "bondfactor-home")
+    rows = [f"2025-03-14,N{year},4.25,{year}-02-15,100" for year in (2027, 2030, 2035)]
+    (folder / "prices.csv").write_text(
+        "\n".join(["date,bond_id,coupon_pct,maturity_date,clean_price", *rows, ""])
+    )
+    return folder
+
+
+@pytest.fixture
+def after_the_demo(workplace, monkeypatch):
+    monkeypatch.chdir(workplace)
+    monkeypatch.delenv("BONDFACTOR_HOME")
+
+
+@pytest.mark.parametrize("code", blocks("python"))
+def test_python_examples_run_on_public_names(code, after_the_demo, capsys):
+    assert set(re.findall(r"from (pipeline\S*)", code)) <= {"pipeline.api"}
+    exec(code, {})
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("text", blocks("toml"))
+def test_settings_examples_load(text, tmp_path):
+    (tmp_path / "bondfactor.toml").write_text(text)
+    assert load_settings(tmp_path / "bondfactor.toml") != load_settings(tmp_path / "absent.toml")
+
+
+def commands():
+    lines = [line for block in blocks("sh") for line in block.values[0].replace("\\\n", " ").splitlines()]
+    words = [shlex.split(line, comments=True) for line in lines if line.startswith("bondfactor ")]
+    # `ui` never ends and `us_par` downloads; the operations tests run both.
+    return [pytest.param(w[1:], id=" ".join(w[1:4])) for w in words if not {"ui", "us_par"} & set(w)]
+
+
+@pytest.mark.parametrize("arguments", commands())
+def test_commands_run(arguments, after_the_demo):
+    result = CliRunner().invoke(app, arguments, catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    text = re.sub(r"^```.*?^```", "", page.read_text(), flags=re.M | re.S)
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_generated_pages_are_current():
+    for path, content in runpy.run_path(ROOT / "docs" / "generate.py")["pages"]().items():
+        assert path.read_text() == content, f"{path.name} is out of date: run `make docs`"
+
+
+def test_every_public_name_is_described():
+    assert [name for name in api.__all__ if not getattr(api, name).__doc__] == []
