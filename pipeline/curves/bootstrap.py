@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -55,54 +56,57 @@ def bootstrap_curves(
 ) -> list[LogLinearCurve | CurveFitError]:
     """A curve for each day, or why it has none. Rows are each day's pillars in turn, shortest first.
 
-    The k-th pillars of all days are solved together, so the work is a few dozen array operations however
-    many days there are.
+    The k-th pillars of all days are solved together, so the work is the same number of array operations
+    however many days there are.
     """
-    starts = offsets_from_counts(pillar_counts)[:-1]
-    shape = (len(pillar_counts), int(pillar_counts.max(initial=0)) + 1)
-    times, log_discounts = np.zeros(shape), np.zeros(shape)
-    maturities = flows.last_times
-    for rank in range(1, shape[1]):
-        days = np.flatnonzero(pillar_counts >= rank)
-        rows = starts[days] + rank - 1
-        times[days, rank] = maturities[rows]
-        if not np.all(times[days, rank] > times[days, rank - 1]):
-            raise BondfactorError("Pillars must mature after settlement, on different days, shortest first.")
-        log_discounts[days, rank] = _next_log_discounts(
-            flows.take(rows), dirty_prices[rows], times[days, : rank + 1], log_discounts[days, :rank]
-        )
-    return [
-        _curve_or_error(times[day, 1 : count + 1], log_discounts[day, 1 : count + 1])
-        for day, count in enumerate(pillar_counts)
-    ]
+    offsets, maturities = offsets_from_counts(pillar_counts), flows.last_times
+    days = np.repeat(np.arange(len(pillar_counts)), pillar_counts)
+    ranks = np.arange(len(days)) - offsets[days]
+    starts = np.where(ranks > 0, np.roll(maturities, 1), 0.0)
+    if not np.all(maturities > starts):
+        raise BondfactorError("Pillars must mature after settlement, on different days, shortest first.")
 
+    # A flow lies in the segment that some pillar ends. Complex numbers sort by their real part first, so
+    # one search finds that pillar among those of the flow's own day.
+    ends = (days + 1j * maturities).searchsorted(flows.spread(days) + 1j * flows.times)
+    weights = (flows.times - starts[ends]) / (maturities - starts)[ends]
+    # For each rank in turn: the flows of the pillars that end its segments, then those of longer pillars.
+    groups = (2 * ranks[ends] + (ends != flows.rows)).astype(np.int16)
+    order = np.argsort(groups, kind="stable")
+    rows, ends, weights, amounts = flows.rows[order], ends[order], weights[order], flows.amounts[order]
+    edges = offsets_from_counts(np.bincount(groups, minlength=2 * pillar_counts.max(initial=0))).tolist()
 
-def _next_log_discounts(flows: CashFlows, prices: Floats, nodes: Floats, known: Floats) -> Floats:
-    """ln d at each row's last node such that Σ C_t d(t) is its price; NaN where nothing does that."""
-    rows, width = flows.rows, nodes.shape[1]
-    all_nodes, padded = nodes.ravel(), np.column_stack([known, np.zeros(len(known))]).ravel()
-    # Complex numbers sort by their real part first, so one search finds each flow's place in its own row.
-    right = (np.arange(len(nodes))[:, None] + 1j * nodes).ravel().searchsorted(rows + 1j * flows.times)
-    left = right - 1
-    weights = (flows.times - all_nodes[left]) / (all_nodes[right] - all_nodes[left])
-    # With the unknown set to zero this is a settled flow's whole value, and an open flow's known part.
-    values = flows.amounts * np.exp((1 - weights) * padded[left] + weights * padded[right])
-    is_open = flows.times > nodes[rows, width - 2]
-    remaining = prices - flows.total(np.where(is_open, 0.0, values))
-
-    rows, weights, values = rows[is_open], weights[is_open], values[is_open]
-    # The first guess keeps the last spot rate.
-    solution = known[:, -1] * nodes[:, -1] / np.maximum(nodes[:, -2], _FIRST_GUESS_YEARS)
-    is_moving = np.ones(len(prices), dtype=bool)
+    log_discounts, remaining = np.zeros(len(days)), np.array(dirty_prices, dtype=float)
     with np.errstate(all="ignore"):
-        for _ in range(_MAX_NEWTON_STEPS):
-            discounted = values * np.exp(weights * solution[rows])
-            total = np.bincount(rows, discounted)
-            step = np.log(total / remaining) * total / np.bincount(rows, discounted * weights)
-            solution -= np.where(is_moving, step, 0.0)
-            is_moving &= np.abs(step) > _LAST_STEP
-            if not is_moving.any():
-                break
+        for rank in range(len(edges) // 2):
+            own, longer = (slice(*edges[group : group + 2]) for group in (2 * rank, 2 * rank + 1))
+            pillars = np.flatnonzero(ranks == rank)
+            before = np.roll(log_discounts, 1) if rank else np.zeros(len(days))
+            log_discounts[pillars] = _solve_segments(
+                pillars.searchsorted(rows[own]),
+                amounts[own] * np.exp((1 - weights[own]) * before[rows[own]]),
+                weights[own],
+                remaining[pillars],
+                # The first guess keeps the last spot rate.
+                before[pillars] * maturities[pillars] / np.maximum(starts[pillars], _FIRST_GUESS_YEARS),
+            )
+            left, right = before[ends[longer]], log_discounts[ends[longer]]
+            values = amounts[longer] * np.exp(left + weights[longer] * (right - left))
+            remaining -= np.bincount(rows[longer], values, len(days))
+    return [_curve_or_error(maturities[a:b], log_discounts[a:b]) for a, b in pairwise(offsets.tolist())]
+
+
+def _solve_segments(rows: Integers, values: Floats, weights: Floats, prices: Floats, guess: Floats) -> Floats:
+    """For each row the z with Σ value × e^(weight × z) = price, or NaN. Each row stops on its own."""
+    solution, is_moving = guess, np.ones(len(prices), dtype=bool)
+    for _ in range(_MAX_NEWTON_STEPS):
+        discounted = values * np.exp(weights * solution[rows])
+        total = np.bincount(rows, discounted)
+        step = np.log(total / prices) * total / np.bincount(rows, discounted * weights)
+        solution = np.where(is_moving, solution - step, solution)
+        is_moving &= np.abs(step) > _LAST_STEP
+        if not is_moving.any():
+            return solution
     return np.where(is_moving, np.nan, solution)
 
 

@@ -99,8 +99,8 @@ def test_bills_fill_a_stretch_that_no_note_covers():
 
 def test_a_discount_factor_below_zero_is_refused_and_the_bootstrap_stands_in():
     quotes = priced_quotes([1, 2, 3, 4, 5, 6, 7, 8, 25], lambda t: 0.3 + 0 * t, instrument="zero")
-    day = fitted_day(quotes)
+    day = fitted_day(quotes, outlier_bp=1e6)
     assert "not positive" in day.failures["smooth"]
     assert day.primary == "bootstrap"
     with pytest.raises(CurveFitError, match="not positive"):
-        fit_curve(quotes, SAME_DAY, "smooth")
+        fit_curve(quotes, SAME_DAY, "smooth", CurveOptions(outlier_bp=1e6))
