@@ -215,8 +215,11 @@ class PortfolioOptions(Options):
 
 
 def default_portfolios(market: str) -> dict[str, PortfolioOptions]:
-    """What a market gets when the settings name no portfolio."""
+    """What a market gets when the settings name no portfolio.
+
+    The annuity stops at ten years because a rate market's few longer bonds often cannot immunize more.
+    """
     return {
         "markowitz": PortfolioOptions(market=market, kind="markowitz"),
-        "example_annuity": PortfolioOptions(market=market, kind="factor_immunized", example_annuity_years=20),
+        "example_annuity": PortfolioOptions(market=market, kind="factor_immunized", example_annuity_years=10),
     }
