@@ -153,10 +153,9 @@ class Chart:
         self.date_axis()
         self.zero_line()
 
-    def note(self, text: str, x: float, y: float, offset: tuple[float, float], **style: Any) -> None:
-        """Text beside a point, `offset` typographic points from it."""
-        style = {"ha": "center", "va": "center", "fontsize": 8.5} | style
-        self.axes.annotate(text, (x, y), offset, textcoords="offset points", **style)
+    def note(self, text: str, point: tuple[float, float], offset: tuple[float, float]) -> None:
+        """Text that starts `offset` typographic points from the point."""
+        self.axes.annotate(text, point, offset, textcoords="offset points", va="center", fontsize=8.5)
 
     def zero_line(self) -> None:
         self.axes.axhline(0, color=GREY, linewidth=0.8, zorder=1.5)

@@ -6,6 +6,8 @@ from typing import Literal
 
 from pipeline.report.charts import Chart
 
+_PHONE_CHARACTERS = 54
+
 
 @dataclass(frozen=True)
 class Paragraph:
@@ -29,6 +31,12 @@ class Table:
     rows: Sequence[Sequence[str]]
     text_columns: Sequence[int] = (0,)
     emphasised_row: int | None = None
+
+    @property
+    def is_wide(self) -> bool:
+        """Too wide for a phone, where each row is then laid out on its own with the headings repeated."""
+        width = sum(max(map(len, cells)) + 2 for cells in zip(*self.rows, strict=True))
+        return bool(self.columns) and (len(self.columns) > 5 or width > _PHONE_CHARACTERS)
 
 
 @dataclass(frozen=True)

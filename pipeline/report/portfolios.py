@@ -38,7 +38,7 @@ def introduce(section: Section, portfolio: Any) -> None:
             "has positions that are left out of its figures" if is_book else "misses some of its conditions"
         )
     elif portfolio.status == "infeasible":
-        trouble = "has no holdings, because none can meet its conditions"
+        trouble = "is infeasible, and has no holdings"
     else:
         trouble = "could not be valued" if is_book else "could not be built"
     warning = f"{'Book' if is_book else 'Portfolio'} {wording.quoted(portfolio.portfolio)} {trouble}."

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 MISSING = "–"
-_LONGEST_MESSAGE = 700
+_LONGEST_MESSAGE = 1200
 _SMALL_NUMBERS = ("None", "One", "Two", "Three", "Four", "Five", "Six", "Seven", "Eight", "Nine")
 _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
 
@@ -33,7 +33,7 @@ def money(value: float) -> str:
     """For a sentence; tables give every unit."""
     for size, name in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
         if abs(value) >= size:
-            return f"{number(value / size, 2)}\xa0{name}"
+            return f"{number(value / size, 2 if abs(value) < 100 * size else 1)} {name}"
     return number(value)
 
 

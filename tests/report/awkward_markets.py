@@ -53,6 +53,11 @@ market = "levels"
 kind = "holdings"
 holdings = "absent.csv"
 
+[portfolios.run_off]
+market = "levels"
+kind = "holdings"
+holdings = "bill.csv"
+
 [portfolios.annuity]
 market = "rates"
 kind = "factor_immunized"
@@ -71,10 +76,11 @@ def fill_with_awkward_markets(site):
     market = simulate_market(days=110, scale=0.4)
     quotes = market.quotes.assign(date=pd.to_datetime(market.quotes["date"]))
     dates = sorted(set(market.clean_quotes["as_of_date"]))
-    longest = quotes[quotes["date"] == dates[0]].sort_values("maturity_date")["bond_id"].iloc[-1]
+    shortest, *_, longest = quotes[quotes["date"] == dates[0]].sort_values("maturity_date")["bond_id"]
     quotes["bond_id"] = quotes["bond_id"].replace(longest, MARKUP_BOND)
     site.configure(_SETTINGS)
     site.write("one_payment.csv", "years,amount\n7,5000000\n")
+    site.write("bill.csv", f"bond_id,face_amount\n{shortest},1000000\n")
     site.write("book.csv", pd.DataFrame({"bond_id": [MARKUP_BOND, UNKNOWN_BOND], "face_amount": 2e6}))
 
     site.update("levels", site.write(MARKUP_FILE, quotes), backtest=True)

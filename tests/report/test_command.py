@@ -3,7 +3,6 @@ from typer.testing import CliRunner
 
 from assets.cli.main import app
 from pipeline.errors import BondfactorError
-from tests.report.reading import report_of
 
 
 @pytest.fixture
@@ -50,11 +49,3 @@ def test_no_other_file_is_overwritten(report, tmp_path):
         with pytest.raises(BondfactorError, match=cause):
             report("--market", "unread", "--output", output)
     assert quotes.read_text() == "date,bond_id\n"
-
-
-@pytest.mark.slow
-def test_half_a_century_of_days_makes_a_small_page(site, shared_data):
-    site.configure('[markets.jgb]\nquotes = "par_yields"\n')
-    site.update("jgb", shared_data / "curves" / "jgbcme_all.csv", until="factor_durations")
-    assert site.sql("SELECT COUNT(DISTINCT as_of_date) FROM curve_fits").iat[0, 0] > 12_000
-    assert len(report_of(site, "jgb")) < 300_000

@@ -27,8 +27,8 @@ def test_a_number_reads_back_as_itself_and_zero_has_no_sign(value, decimals, sig
 def test_money_and_missing_values():
     assert [wording.money(v) for v in (-8052.4, 13_911_348, 2.5e9)] == [
         "−8,052",
-        "13.91\xa0million",
-        "2.50\xa0billion",
+        "13.91 million",
+        "2.50 billion",
     ]
     assert {
         write(np.nan) for write in (wording.money, wording.percent, wording.basis_points, wording.day)

@@ -62,11 +62,15 @@ def backtest_section(snapshot: Snapshot) -> Section:
 
 def _describe_accuracy(section: Section, snapshot: Snapshot, own: Any, walk: pd.DataFrame) -> None:
     realised, predicted = own.rms_error_bp, own.predicted_risk_bp
+    predictions = int(walk["predicted_risk_bp"].count())
     months, last = wording.count(own.months, "month"), walk["end_date"].iloc[-1]
     sentence = f"Over {months} to {wording.day(last)} its error was {wording.basis_points(realised)} a month"
     section.say(
         sentence
         + (f", against {wording.basis_points(predicted)} predicted." if pd.notna(predicted) else "."),
+        f"There is a prediction for only {predictions} of those months." * bool(0 < predictions < own.months),
+        "Cash-flow matching is built to meet each payment, not to track their value from month to month."
+        * (own.kind == "cash_flow_matched"),
         f"It could not be built in {wording.count(own.months_not_built, 'other month')}."
         * bool(own.months_not_built),
         "So few months say little about its risk." * (own.months < _ENOUGH_MONTHS),

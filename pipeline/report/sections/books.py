@@ -30,10 +30,14 @@ def books_section(snapshot: Snapshot) -> Section:
             continue
         name = book.portfolio
         risk = snapshot.row(f"SELECT * FROM book_risk {_OF_BOOK}", name=name)
+        positions = _positions_table(snapshot, name)
+        if positions is None:
+            section.absent("No position is left to value.")
+            continue
         _headline(section, risk)
         section.show(
             _risk_table(risk),
-            _positions_table(snapshot, name),
+            positions,
             _factors_chart(snapshot, name),
             _key_rates_chart(snapshot, name),
         )
@@ -52,7 +56,7 @@ def _headline(section: Section, risk: Any) -> None:
         )
         + f", and {_outcome(risk.money_per_bp)} if all rates rise 1\xa0bp."
     )
-    if pd.notna(risk.gap_money_per_bp):
+    if risk.liability_value > 0:
         side = "surplus" if risk.surplus >= 0 else "deficit"
         finding += (
             f" Against its liabilities it has a {side} of {wording.money(abs(risk.surplus))}, "
@@ -78,15 +82,18 @@ def _outcome(loss: float) -> str:
 
 def _risk_table(risk: Any) -> Table:
     value_at_risk = f"Value-at-risk, one day, {risk.confidence_pct:g}%"
-    rows = (
+    rows = [
         ("Market value", risk.market_value, 0),
         ("Fisher-Weil duration, years", risk.fisher_weil_duration, 2),
         ("Loss if all rates rise 1\xa0bp", risk.money_per_bp, 0),
         (value_at_risk, risk.value_at_risk, 0),
-        ("Surplus over the liabilities", risk.surplus, 0),
-        ("Loss of surplus if all rates rise 1\xa0bp", risk.gap_money_per_bp, 0),
-        ("Value-at-risk of the surplus", risk.surplus_value_at_risk, 0),
-    )
+    ]
+    if risk.liability_value > 0:
+        rows += [
+            ("Surplus over the liabilities", risk.surplus, 0),
+            ("Loss of surplus if all rates rise 1\xa0bp", risk.gap_money_per_bp, 0),
+            ("Value-at-risk of the surplus", risk.surplus_value_at_risk, 0),
+        ]
     shown = ((name, wording.number(value, decimals)) for name, value, decimals in rows if pd.notna(value))
     return facts("Value and risk", "Currency units; a negative loss is a gain", shown)
 
@@ -138,4 +145,4 @@ def _key_rates_chart(snapshot: Snapshot, name: str) -> Chart | None:
 
 def _sides(rows: pd.DataFrame, measure: str) -> dict[str, pd.Series]:
     owed = rows[f"liability_{measure}"]
-    return {"Book": rows[measure]} | ({"Liabilities": owed} if owed.notna().any() else {})
+    return {"Book": rows[measure]} | ({"Liabilities": owed} if owed.abs().sum() else {})

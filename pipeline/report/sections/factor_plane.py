@@ -66,7 +66,7 @@ def _tenors_chart(plane: pd.DataFrame) -> Chart:
         point = plane.loc[tenor].to_numpy()
         if all(np.abs(point - other).max() > _LABEL_DISTANCE for other in labelled):
             labelled.append(point)
-            chart.note(wording.short_tenor(tenor), *point, (5, 14 * point[1]), ha="left")
+            chart.note(wording.short_tenor(tenor), (point[0], point[1]), (5, 14 * point[1]))
     chart.zero_line()
     chart.axes.set(xlim=(min(0, plane["level"].min() - 0.05), 1.12), ylim=(-1.05, 1.05))
     return chart

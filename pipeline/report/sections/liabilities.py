@@ -86,7 +86,7 @@ def _describe(section: Section, snapshot: Snapshot, hedge: Any) -> None:
     section.say(
         finding,
         "The liabilities are an example, a million a year, and not your own." * _is_example(snapshot, hedge),
-        "Where the two bars are equal, a small move of that factor changes assets and liabilities alike."
+        "Where the two bars are equal, a small move of that factor changes both sides by the same percentage."
         if chart
         else "Without a factor model, the two sides' factor durations cannot be compared.",
     )
