@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # Real market files for benchmarks and some tests. They cannot be redistributed; see docs/contributing.md.
 export BONDFACTOR_SHARED_DATA ?= $(abspath ../shared/data)
 
-.PHONY: demo install test test-slow lint docs bench
+.PHONY: demo install test test-slow lint docs bench constraints
 
 demo: install
 	$(BIN)/bondfactor demo
@@ -28,6 +28,10 @@ docs: $(VENV)/installed-dev
 
 bench: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.speed
+
+constraints: | $(BIN)/uv
+	echo uv | $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \
+		pyproject.toml - --output-file constraints.txt
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: make PYTHON=python3.12")'

@@ -105,16 +105,20 @@ def demo_site(shared_site):
 
 @pytest.fixture(scope="session")
 def postgres_demo_site(demo_site, new_postgres_url, tmp_path_factory):
-    """The demo's tables copied to PostgreSQL, for tests of reading. The stages are tested there on less data."""
+    """The demo's tables copied to PostgreSQL, for tests that only read."""
     site = Site(
         shutil.copytree(demo_site.folder, tmp_path_factory.mktemp("demo") / "home"), new_postgres_url()
     )
-    with open_warehouse(demo_site.url) as source, open_warehouse(site.url) as target:
-        with source.reading() as reading, target.transaction() as writing:
-            for table in full_metadata().tables.values():
-                if table is not warehouse_facts:
-                    write_frame(writing, table, read_frame(reading, select(table)))
-            writing.exec_driver_sql("ANALYZE")
+    with (
+        open_warehouse(demo_site.url) as source,
+        open_warehouse(site.url) as target,
+        source.reading() as reading,
+        target.transaction() as writing,
+    ):
+        for table in full_metadata().tables.values():
+            if table is not warehouse_facts:
+                write_frame(writing, table, read_frame(reading, select(table)))
+        writing.exec_driver_sql("ANALYZE")
     return site
 
 
