@@ -11,6 +11,7 @@ import dagster as dg
 from assets.failures import failure_message
 from assets.instance import MARKET_TAG, is_from_command_line
 from assets.markets import current_partition
+from assets.metadata import partition_of
 from assets.sessions import unlocked_context
 from assets.webhook import report_failure
 from pipeline.bonds.calendars import add_business_days, is_business_day
@@ -40,14 +41,15 @@ def nightly_schedule(
         description="Every business night, and on other nights when something is left to do.",
     )
     def schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        files = scan_inbox(home.inbox(market)).ready
+        night, files = context.scheduled_execution_time.date(), scan_inbox(home.inbox(market)).ready
         try:
             with unlocked_context(home, market) as session:
-                excuse = _reason_to_rest(session, context.scheduled_execution_time.date(), files)
+                excuse = _reason_to_rest(session, night, files)
         except BondfactorError as error:
             # A failed tick tells nobody. A run meets the same fault, and its failure calls the webhook.
             excuse = None if has_history or files or settings.download else str(error)
-        return dg.SkipReason(excuse) if excuse else dg.RunRequest(partition_key=current_partition(settings))
+        # Not today's month: Dagster accepts only partitions that existed when a late tick was due.
+        return dg.SkipReason(excuse) if excuse else dg.RunRequest(partition_key=partition_of(night))
 
     return schedule
 

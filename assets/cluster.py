@@ -9,6 +9,7 @@ from dagster._core.execution.context.system import PlanOrchestrationContext
 from dagster_dask.executor import DaskExecutor
 from distributed import Client
 
+from assets.failures import NOT_RUN
 from assets.instance import MARKET_TAG, is_from_command_line
 from assets.sessions import market_lock
 from pipeline.errors import BondfactorError
@@ -30,7 +31,7 @@ def cluster_executor(home: Home, address: str) -> dg.ExecutorDefinition:
 def stop_if_run_failed(instance: dg.DagsterInstance, run_id: str) -> None:
     """The Dask executor starts a step even when one that it depends on has failed."""
     if instance.get_records_for_run(run_id, of_type=dg.DagsterEventType.STEP_FAILURE, limit=1).records:
-        raise dg.Failure("Not run, because an earlier step failed.")
+        raise dg.Failure(NOT_RUN)
 
 
 class _MarketExecutor(DaskExecutor):

@@ -6,16 +6,19 @@ from typing import Any
 import dagster as dg
 
 INTERRUPTED = "It was interrupted."
+NOT_RUN = "Not run, because an earlier step failed."
 _OWN_ERRORS = ("BondfactorError", "WarehouseError")
 _INTERRUPTIONS = ("KeyboardInterrupt", "DagsterExecutionInterruptedError")
 
 
 def failure_message(events: Iterable[dg.DagsterEvent]) -> str:
-    """The first failure alone: the later ones follow from it."""
+    """The first true failure alone: the others follow from it."""
     for event in events:
         if event.is_step_failure or event.is_job_failure:
             error = getattr(event.event_specific_data, "error", None)
-            return _root_cause(error) if error else event.message or "No cause was recorded."
+            message = _root_cause(error) if error else event.message or "No cause was recorded."
+            if NOT_RUN not in message:
+                return message
     return INTERRUPTED
 
 

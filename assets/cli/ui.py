@@ -2,6 +2,7 @@
 
 import os
 import runpy
+import signal
 import socket
 import sys
 import threading
@@ -52,5 +53,7 @@ def ui(port: Annotated[int, typer.Option(min=1, max=65535, help="The port on thi
     os.chdir(folder)
     say(f"The UI will be at {address} in a few seconds. Stop it with Ctrl-C.")
     threading.Thread(target=reload_on_change, args=(home, address), daemon=True).start()
+    # Dagster treats SIGTERM as it does Ctrl-C, which a script's background job is told to ignore.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     sys.argv = ["dagster", "dev", "--host", _LOOPBACK, "--port", str(port), "--log-level", "warning"]
     runpy.run_module("dagster", run_name="__main__")

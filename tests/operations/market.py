@@ -20,17 +20,17 @@ PASSWORD = "pa55-w0rd-of-the-test"
 
 @cache
 def quotes():
-    return simulate_market(days=90, scale=0.3).quotes
+    return simulate_market(days=90, scale=0.3).quotes.astype({"date": str})
 
 
 def history():
-    return quotes()[quotes()["date"].astype(str) <= YESTERDAY]
+    return quotes()[quotes()["date"] <= YESTERDAY]
 
 
 def tonight():
     """The new day, and a correction early enough to change the model that later days use."""
-    rows = quotes()[quotes()["date"].astype(str).isin([CORRECTED_DAY, TONIGHT])].copy()
-    rows.loc[rows["date"].astype(str) == CORRECTED_DAY, "clean_price"] *= 0.9999
+    rows = quotes()[quotes()["date"].isin([CORRECTED_DAY, TONIGHT])].copy()
+    rows.loc[rows["date"] == CORRECTED_DAY, "clean_price"] *= 0.9999
     return rows
 
 

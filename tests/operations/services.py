@@ -36,8 +36,8 @@ def service(arguments, environment, log):
 
 
 class Ui:
-    def __init__(self, port):
-        self.address = f"http://127.0.0.1:{port}"
+    def __init__(self, process, port):
+        self.process, self.address = process, f"http://127.0.0.1:{port}"
 
     def ask(self, query):
         with requests.Session() as session:
@@ -69,7 +69,7 @@ class Ui:
 def running_ui(arguments, environment, log):
     port = free_port()
     with service([*arguments, "--port", str(port)], environment, log) as process:
-        ui = Ui(port)
+        ui = Ui(process, port)
         wait_for(lambda: process.poll() is not None or ui.assets(), 2)
         assert process.poll() is None, log.read_text()
         yield ui

@@ -15,6 +15,7 @@ RANGE = {
     "dagster/asset_partition_range_start": "2025-08-01",
     "dagster/asset_partition_range_end": "2025-12-01",
 }
+SHARDED = 'dask_scheduler = "tcp://127.0.0.1:1"\ndask_shards = 2'
 
 
 def demo_assets(site):
@@ -51,7 +52,9 @@ def test_one_partition_computes_its_own_month_and_publishes_nothing(sqlite_eveni
     assert site.sql("SELECT MAX(as_of_date) FROM quotes").squeeze() == latest_day(site) == YESTERDAY
 
 
-@pytest.mark.parametrize("settings", ["", 'dask_scheduler = "tcp://127.0.0.1:1"\ndask_shards = 2'])
+@pytest.mark.parametrize(
+    "settings", ["", pytest.param(SHARDED, marks=pytest.mark.slow)], ids=["whole", "shards"]
+)
 def test_a_range_of_months_equals_a_night_in_shards_or_not(
     sqlite_evening, materialize, undisturbed, settings
 ):

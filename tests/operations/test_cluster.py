@@ -15,7 +15,6 @@ from tests.support.snapshots import assert_same, snapshot
 
 pytestmark = pytest.mark.slow
 distributed = pytest.importorskip("distributed")
-MARKETS = ("demo", "us_treasury")
 
 
 def dagster_storage(url):
@@ -47,11 +46,8 @@ def cluster(tmp_path_factory, new_postgres_url):
 
 @pytest.fixture(scope="module")
 def backfilled(cluster):
-    for market in MARKETS:
-        drop(cluster.site, "history.csv", history(), market)
-    runs = [Command(cluster.site, "run", "--market", m, environment=cluster.storage) for m in MARKETS]
-    for running in runs:
-        assert "history.csv" in running.wait().stdout
+    drop(cluster.site, "history.csv", history())
+    assert "history.csv" in run(cluster.site, environment=cluster.storage).stdout
     return cluster
 
 
@@ -68,11 +64,10 @@ def of_market(views, market):
     return {name: rows[rows["market"] == market].reset_index(drop=True) for name, rows in views.items()}
 
 
-def test_two_markets_on_two_workers_equal_local_runs(backfilled, instance, tmp_path):
-    local = Site(tmp_path / "home")
-    for market in MARKETS:
-        local.update(market, drop(local, "history.csv", history(), market))
-    assert_same(snapshot(backfilled.site), snapshot(local))
+def test_one_backfill_spreads_over_both_workers_and_equals_a_local_run(
+    backfilled, instance, sqlite_yesterday
+):
+    assert_same(snapshot(backfilled.site), snapshot(sqlite_yesterday))
     (first, *_) = instance.get_runs(ascending=True)
     events = [entry.dagster_event for entry in instance.all_logs(first.run_id) if entry.dagster_event]
     shards = [event for event in events if event.is_successful_output and "_shard_" in event.step_key]
@@ -81,26 +76,36 @@ def test_two_markets_on_two_workers_equal_local_runs(backfilled, instance, tmp_p
     assert PASSWORD not in repr(events)
 
 
-def test_a_failed_step_stops_the_run_and_one_from_the_daemons_definitions_mends_it(
-    backfilled, instance, undisturbed
-):
+def test_a_failed_step_stops_the_run(backfilled, instance):
     site = backfilled.site
     before = latest(site)
     drop(site, "tonight.csv", tonight())
     execute(site.url, "ALTER TABLE stored_bond_analytics ADD CONSTRAINT jam CHECK (false) NOT VALID")
     failed = run(site, environment=backfilled.storage, expect=1)
+    execute(site.url, "ALTER TABLE stored_bond_analytics DROP CONSTRAINT jam")
     assert failed.stderr.startswith("Error: The warehouse at") and '"jam"' in failed.stderr
     assert latest(site) == before
     failed_run = instance.get_runs(limit=1)[0].run_id
     stages = site.sql(f"SELECT DISTINCT stage FROM provenance WHERE run_id = '{failed_run}'")["stage"]
     assert "spot_curves" in set(stages) and "factor_durations" not in set(stages)
 
-    execute(site.url, "ALTER TABLE stored_bond_analytics DROP CONSTRAINT jam")
+
+def test_two_markets_at_once_from_the_daemons_job_and_the_command(
+    backfilled, instance, undisturbed, tmp_path
+):
+    site, local = backfilled.site, Site(tmp_path / "home")
+    drop(site, "tonight.csv", tonight())
+    drop(site, "tonight.csv", tonight(), "us_treasury")
+    other = Command(site, "run", "--market", "us_treasury", environment=backfilled.storage)
     job = ReconstructableRepository.for_module("assets.definitions", "defs").get_reconstructable_job(
         "demo_nightly"
     )
     assert dg.execute_job(job, instance, tags={"dagster/partition": "2025-12-01"}).success
-    assert_same(of_market(snapshot(site), "demo"), undisturbed)
+    other.wait()
+    local.update("us_treasury", drop(local, "tonight.csv", tonight(), "us_treasury"))
+    views = snapshot(site)
+    assert_same(of_market(views, "demo"), undisturbed)
+    assert_same(of_market(views, "us_treasury"), snapshot(local))
 
 
 def test_an_absent_scheduler_is_named(new_postgres_url, tmp_path):

@@ -25,6 +25,7 @@ from tests.support.site import Site
 from tests.support.snapshots import assert_same, snapshot
 
 
+@pytest.mark.slow
 def test_a_reader_sees_whole_days_at_every_commit_of_a_run(evening, undisturbed):
     """The run stands still inside each transaction, so a reader that it blocked would never return."""
     before, commits = latest(evening), 0

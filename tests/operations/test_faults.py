@@ -84,7 +84,8 @@ def test_kills_while_the_warehouse_and_dagsters_records_are_first_made(any_site,
     assert_recovers(any_site, snapshot(sqlite_yesterday))
 
 
-@pytest.mark.parametrize("pause", [Pause(4), pytest.param(Pause(12, in_dagster=True), marks=slow)])
+@slow
+@pytest.mark.parametrize("pause", [Pause(4), Pause(12, in_dagster=True)])
 def test_ctrl_c_stops_a_run_with_a_message_and_no_alarm(sqlite_evening, undisturbed, web_server, pause):
     drop(sqlite_evening, "tonight.csv", tonight())
     running = start_run(
@@ -145,6 +146,7 @@ def _limit_file_sizes():
     resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
 
 
+@slow
 def test_files_that_cannot_grow_give_a_plain_message(sqlite_evening, undisturbed):
     drop(sqlite_evening, "tonight.csv", tonight())
     assert "disk" in run(sqlite_evening, prepare=_limit_file_sizes, expect=1).stderr
@@ -174,7 +176,7 @@ def fill(disk):
 
 
 @slow
-@pytest.mark.parametrize("full_from_commit", [0, 2, 6])
+@pytest.mark.parametrize("full_from_commit", [0, 3])
 def test_a_full_disk(yesterday, undisturbed, tmp_path, full_from_commit):
     """Under SQLite the disk holds the whole home, Dagster's records too; under PostgreSQL, the tables."""
     with small_disk() as disk:

@@ -9,7 +9,7 @@ import pytest
 from dagster._core.test_utils import freeze_time
 from dagster._utils.schedules import schedule_execution_time_iterator
 
-from assets import automation, markets
+from assets import automation
 from assets.definitions import build_definitions
 from assets.reloading import outline
 from pipeline.bonds.calendars import is_business_day
@@ -60,6 +60,7 @@ def test_the_schedule_keeps_the_markets_hour_through_a_clock_change(site, load):
     assert schedule.default_status == dg.DefaultScheduleStatus.RUNNING
 
 
+@pytest.mark.slow
 def test_a_holiday_is_quiet_unless_something_was_missed(evening, load, undisturbed):
     repository = load(evening)
     assert night(repository, NEW_YEAR).skip_message == "2026-01-01 is not a business day."
@@ -85,6 +86,7 @@ def test_the_sensor_asks_once_for_each_change(sqlite_evening, load):
     assert not look(repository, asked).run_requests
 
 
+@pytest.mark.slow
 def test_the_sensor_notices_new_liabilities(sqlite_evening, load):
     site = sqlite_evening
     site.write("owed.csv", "years,amount\n5,100\n")
@@ -96,10 +98,10 @@ def test_the_sensor_notices_new_liabilities(sqlite_evening, load):
     assert not quiet.run_requests and look(repository, quiet).run_requests
 
 
-def test_definitions_loaded_in_one_month_run_in_the_next(sqlite_evening, load, monkeypatch):
+@pytest.mark.slow
+def test_definitions_loaded_in_one_month_run_in_the_next(sqlite_evening, load):
     repository, later = load(sqlite_evening), datetime.now(UTC) + timedelta(days=40)
     drop(sqlite_evening, "tonight.csv", tonight())
-    monkeypatch.setattr(markets, "market_today", lambda _: later.date())
     with freeze_time(later.replace(hour=23)):
         tick = night(repository, later.date())
         assert tick.run_requests[0].partition_key == f"{later:%Y-%m}-01"
@@ -128,6 +130,7 @@ def par_yields(until):
     return pages, days[-1].date()
 
 
+@pytest.mark.slow
 def test_the_command_and_the_schedule_both_download(any_site, web_server, load):
     today = date.today()
     web_server.pages, last = par_yields(today - timedelta(days=14))

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.operations.commands import wait_for
+from tests.operations.commands import PATIENCE_SECONDS, wait_for
 from tests.operations.market import (
     PASSWORD,
     TONIGHT,
@@ -32,10 +32,13 @@ def team(tmp_path_factory, new_postgres_url, module_web_server):
     site = Site(folder / "home", with_url(new_postgres_url(), password=PASSWORD))
     site.configure(f'webhook_url = "{module_web_server.address}/hook"')
     environment = site.environment | {"no_proxy": "127.0.0.1"}
-    with running_ui(site.command_line("ui"), environment, folder / "ui.log") as ui:
+    as_background_job = ["sh", "-c", 'trap "" INT; exec "$@"', "sh", *site.command_line("ui")]
+    with running_ui(as_background_job, environment, folder / "ui.log") as ui:
         drop(site, "history.csv", history())
         wait_for(lambda: settled(ui), 3)
         yield SimpleNamespace(site=site, ui=ui, folder=folder, posts=module_web_server.posts)
+        ui.process.terminate()
+        assert ui.process.wait(PATIENCE_SECONDS) == 0
 
 
 @pytest.fixture(scope="module")
