@@ -121,5 +121,8 @@ def trailing_window(levels: pd.DataFrame, changes: pd.DataFrame, options: Factor
 def _reads_as_named(window: Window, factors: int) -> bool:
     moving = window.moments.deviations > 0
     correlation = window.moments.correlation[np.ix_(moving, moving)]
-    loadings = extract_factors(correlation, min(factors, len(correlation) - 1)).loadings
-    return not misread_factors(orient_principal(loadings))
+    # Shapes show long before the communalities settle, which on illiquid curves takes thousands of steps.
+    rough = extract_factors(
+        correlation, min(factors, len(correlation) - 1), tolerance=1e-5, max_iterations=60
+    )
+    return not misread_factors(orient_principal(rough.loadings))
