@@ -134,7 +134,9 @@ class NearestFlows(Goal):
         times, slots = np.unique(np.concatenate([flows.times, liabilities.times]), return_inverse=True)
         bond_slots, liability_slots = np.split(slots, [len(flows.times)])
         by_bond = sparse.csc_array((shares, (bond_slots, flows.rows)), shape=(len(times), len(flows)))
-        return cls(times, by_bond, np.bincount(liability_slots, liability_shares, len(times)))
+        return cls(
+            times, by_bond, np.bincount(liability_slots, liability_shares, len(times)).astype(np.float64)
+        )
 
     def formulate(self, weights: cp.Variable, bonds: Booleans, cost_bp: cp.Expression | None) -> Formulation:
         # The running total is a variable of its own, which keeps the programme sparse.

@@ -5,7 +5,7 @@ from math import ceil
 
 import numpy as np
 
-from pipeline.arrays import Floats
+from pipeline.arrays import BASIS_POINTS, Floats
 from pipeline.bonds.cash_flows import CashFlows
 from pipeline.portfolios.conditions import SOLVER_TOLERANCE, Condition, value_condition
 from pipeline.portfolios.desk import Desk
@@ -14,10 +14,12 @@ from pipeline.portfolios.goals import EvenSpread, Goal, LeastRisk, LeastShort, M
 from pipeline.portfolios.portfolio import Portfolio
 from pipeline.portfolios.pruning import optimise
 from pipeline.portfolios.risk import RiskModel
+from pipeline.portfolios.separable import SeparableProgramme
 from pipeline.portfolios.solver import Limits, Programme, solve
 from pipeline.portfolios.verification import Position
 
 _MOST_SHORT_TRIED = 10.0
+_RISK_RATIO_WORTH_SAYING = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,24 @@ def immunized(desk: Desk, liabilities: CashFlows, hedge: Hedge, estimates: Estim
         )
     position = Position(desk, desk.face_amounts(weights, enforced))
     portfolio = position.verified([row.measure(position.weights) for row in conditions], problem, remedy)
+    if portfolio.status == "optimal" and risk is not None and hedge.wanted_exposures is None:
+        portfolio = replace(portfolio, message=_price_of_conditions(desk, risk, position.weights))
     return position.against_liabilities(portfolio, liabilities, risk, estimates.model)
+
+
+def _price_of_conditions(desk: Desk, risk: RiskModel, weights: Floats) -> str:
+    """With few bonds, meeting every condition exactly can be far riskier than missing them a little."""
+    options = desk.options
+    if options.objective != "min_risk" or options.max_holdings or options.lot_size or options.trading_cost_bp:
+        return ""
+    safest = SeparableProgramme(risk, np.ones((1, desk.count)), options.max_weight).solve(np.ones(1))
+    if safest is None or risk.total_risk(weights) < _RISK_RATIO_WORTH_SAYING * risk.total_risk(safest):
+        return ""
+    held_bp, safest_bp = (BASIS_POINTS * risk.total_risk(mix) for mix in (weights, safest))
+    return (
+        f"Meeting the conditions exactly raises the risk to {held_bp:.2g} bp a month, from "
+        f"{safest_bp:.2g} bp without them. Releasing factors, or allowing more bonds or shorts, may lower it."
+    )
 
 
 def _goal(objective: str, desk: Desk, liabilities: CashFlows, hedge: Hedge, risk: RiskModel | None) -> Goal:

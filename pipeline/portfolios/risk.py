@@ -86,7 +86,7 @@ def between_tenor_exposures(flows: CashFlows, curve: Curve, model: FactorModel, 
     bends = 4 * (place - stretch) * (stretch + 1 - place) * heights[stretch]
     per_flow = flows.times * flows.value_shares(curve.discount(flows.times)) * bends
     totals = np.bincount(stretch * len(flows) + flows.rows, per_flow, len(widths) * len(flows))
-    return totals.reshape(len(widths), len(flows))
+    return totals.astype(np.float64).reshape(len(widths), len(flows))
 
 
 def still_curve_returns(flows: CashFlows, curve: Curve, horizon_years: float) -> Floats:

@@ -98,7 +98,7 @@ def solve(programme: Programme, limits: Limits, bonds: Booleans, floors: Floats)
 
 def run_solver(problem: cp.Problem, is_linear: bool = False) -> bool:
     """Whether the problem has a solution. An inaccurate one is not accepted: another method is tried."""
-    cautious = {"max_step_fraction": 0.8, "max_iter": 500, "equilibrate_enable": False}
+    cautious: dict[str, object] = {"max_step_fraction": 0.8, "max_iter": 500, "equilibrate_enable": False}
     attempts: list[tuple[str, dict[str, object]]] = [(cp.CLARABEL, {}), (cp.CLARABEL, cautious)]
     if is_linear or problem.is_qp():
         attempts.insert(0 if is_linear else 2, (cp.HIGHS, {}))

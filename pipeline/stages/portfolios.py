@@ -48,7 +48,7 @@ def compute(context: Context, days: list[date]) -> Rows:
     built = []
     for day, estimates in zip(market_days, inputs.estimates(market_days), strict=True):
         portfolio = attempt_portfolio(day, options, estimates, liabilities, current)
-        built.append((day.as_of_date, estimates.model and estimates.model.model_id, portfolio))
+        built.append((day.as_of_date, estimates.model.model_id if estimates.model else None, portfolio))
     return _rows(options.kind, built)
 
 

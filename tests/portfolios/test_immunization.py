@@ -205,3 +205,13 @@ def test_liabilities_that_are_all_paid_leave_nothing_to_fund():
     portfolio = immunize(simulated_day(), Liabilities.by_dates(["2020-01-01"], 1e6), simulated_model())
     assert (portfolio.status, portfolio.liability_value) == ("infeasible", 0)
     assert portfolio.message.startswith("Nothing to fund")
+
+
+def test_conditions_that_multiply_the_risk_are_pointed_out():
+    # The 2032 zero is a near-perfect hedge, but closing its small slope gap takes a lot of the 2026 one.
+    day = fair_day([(0, 2026), (0, 2032)], flat_curve(0.04))
+    liabilities, slope_only = Liabilities.by_years(6.9, 1e6), ["level", "curvature"]
+    exact = immunize(day, liabilities, simulated_model(), released_factors=slope_only)
+    free = immunize(day, liabilities, simulated_model(), released_factors=[*slope_only, "slope"])
+    assert (exact.status, free.message) == ("optimal", "")
+    assert f"to {100 * exact.risk_pct:.2g} bp a month, from {100 * free.risk_pct:.2g} bp" in exact.message
