@@ -14,7 +14,17 @@ _MOST_DAYS_LOST = 0.2
 _PAUSE_DAYS = 21
 
 
-def usual_tenors(tenors: Floats, present: Booleans, factors: int) -> Booleans:
+def tenor_sets_to_try(tenors: Floats, present: Booleans, factors: int) -> list[Booleans]:
+    """The preferred set; that set started later, up to two years; then with a lone short tenor after all."""
+    preferred = _preferred_tenors(tenors, present, factors)
+    # A later start must leave enough tenors to identify the factors.
+    starts = tenors[preferred][1 : max(np.count_nonzero(preferred) - 2 * factors + 1, 0)]
+    sets = [preferred, *(preferred & (tenors >= start) for start in starts if start <= 2)]
+    widest = preferred | np.isin(tenors, USUAL_TENORS)
+    return sets if (widest == preferred).all() else [*sets, widest]
+
+
+def _preferred_tenors(tenors: Floats, present: Booleans, factors: int) -> Booleans:
     """The usual tenors, and the market's longest if it lies well past them; all, if those are too few."""
     solid = (present.mean(axis=0) >= 1 - _MOST_DAYS_LOST / 2) & present[-_PAUSE_DAYS:].any(axis=0)
     chosen = np.isin(tenors, USUAL_TENORS)
@@ -25,12 +35,6 @@ def usual_tenors(tenors: Floats, present: Booleans, factors: int) -> Booleans:
         return chosen | solid
     longest = tenors[solid].max()
     return chosen | ((tenors == longest) & (longest > 1.1 * tenors[chosen & solid].max()))
-
-
-def shortest_tenors_to_try(tenors: Floats, factors: int) -> list[float]:
-    """The shortest tenor, then each up to two years that leaves enough to identify the factors."""
-    later = [float(tenor) for tenor in tenors[1 : len(tenors) - 2 * factors + 1] if tenor <= 2]
-    return [0.0, *later]
 
 
 def covered_tenors(present: Booleans, wanted: Booleans, fewest_days: int, fewest_tenors: int) -> Booleans:

@@ -15,7 +15,7 @@ from pipeline.factors.iteration import extract_factors
 from pipeline.factors.options import FactorModelOptions, Input
 from pipeline.factors.shapes import misread_factors, orient_principal
 from pipeline.factors.standardise import Moments, sample_moments
-from pipeline.factors.tenors import covered_tenors, shortest_tenors_to_try, usual_tenors
+from pipeline.factors.tenors import covered_tenors, tenor_sets_to_try
 
 
 class UnusableHistory(BondfactorError):
@@ -95,19 +95,16 @@ def trailing_window(levels: pd.DataFrame, changes: pd.DataFrame, options: Factor
             + "Add history, or set factor_model.borrow_from to a market that has it."
         )
 
-    if options.tenors:
-        wanted, starts = np.isin(tenors, options.tenors), [0.0]
-    else:
-        wanted = usual_tenors(tenors, present, options.factors)
-        starts = shortest_tenors_to_try(tenors[wanted], options.factors)
+    given = options.tenors
+    sets = [np.isin(tenors, given)] if given else tenor_sets_to_try(tenors, present, options.factors)
     usable = []
-    for shortest in starts:
-        kept = covered_tenors(present, wanted & (tenors >= shortest), fewest, options.factors + 1)
+    for wanted in sets:
+        kept = covered_tenors(present, wanted, fewest, options.factors + 1)
         if kept.sum() < 2:
             continue
         window = Window.at_tenors(options.input, levels, changes, kept)
         if np.count_nonzero(window.moments.deviations) >= 2:
-            if len(starts) == 1 or _reads_as_named(window, options.factors):
+            if len(sets) == 1 or _reads_as_named(window, options.factors):
                 return window
             usable.append(window)
     if not usable:
