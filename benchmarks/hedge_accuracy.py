@@ -77,7 +77,7 @@ def report(periods: list[Period]) -> Iterator[str]:
         f"\nMinimum variance, bp a month: realised {scores['rms_error_bp']:.0f}, predicted "
         f"{scores['single_index_risk_bp']:.0f} (single index), {scores['factor_risk_bp']:.0f} (factors)."
     )
-    fund = hold_to_end(periods, DEFAULT, Liabilities.by_dates([last.settlement_date], 1e7))
+    fund = hold_to_end(periods, DEFAULT, Liabilities.by_dates(np.datetime64(last.settlement_date), 1e7))
     yield f"One payment on {last.settlement_date}: final surplus {fund['surplus_bp'].iloc[-1]:.1f} bp."
 
 
