@@ -81,12 +81,13 @@ def _execute_here(sessions: Sessions, context: Context, **arguments: Any) -> Any
 
 
 def _execute_on_cluster(sessions: Sessions, context: Context, tags: dict[str, str], **arguments: Any) -> Any:
+    folder = str(sessions.home.folder)
     job = dg.build_reconstructable_job(
         __name__,
         cluster_job.__name__,
         # The run's id keeps a long-lived worker from using the job that it built for an earlier run.
-        (str(sessions.home.folder), context.market, context.run_id),
-        reconstructor_working_directory=str(sessions.home.folder),
+        reconstructable_kwargs={"folder": folder, "market": context.market, "_run_id": context.run_id},
+        reconstructor_working_directory=folder,
     )
     tags = {**tags, "dagster/partition": current_partition(context.settings)}
     return dg.execute_job(job, tags=tags, **arguments)

@@ -40,7 +40,7 @@ def source_asset(market: str) -> dg.AssetsDefinition:
     )
     def compute(
         context: dg.AssetExecutionContext, config: Files, sessions: dg.ResourceParam[Sessions]
-    ) -> dg.MaterializeResult:  # type: ignore[type-arg]
+    ) -> dg.MaterializeResult:
         with sessions.open(market, context) as session:
             problems, paths = [], [Path(path) for path in config.paths or []]
             if config.paths is None:

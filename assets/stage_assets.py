@@ -90,5 +90,5 @@ def _shard_figures(context: dg.AssetExecutionContext, name: str) -> dict[str, Fi
     figures: dict[str, Any] = {}
     for record in log.records:
         if entry := record.event_log_entry.get_dagster_event().step_output_data.metadata.get(name):
-            figures |= entry.value  # type: ignore[arg-type]
+            figures |= entry.value
     return figures

@@ -27,7 +27,7 @@ def update_shard(
 
 def complete_stage(
     step: dg.AssetExecutionContext, sessions: Sessions, market: str, stage: Stage, earlier: dict[str, Figures]
-) -> dg.MaterializeResult:  # type: ignore[type-arg]
+) -> dg.MaterializeResult:
     """`earlier` holds the figures of the months that shards have done already."""
     with sessions.open(market, step) as session:
         figures = earlier | _update(step, session, stage, progress=sessions.progress)
@@ -36,7 +36,7 @@ def complete_stage(
     if stage.spans_history:
         own = figures[max(figures)] if figures else _unchanged(step, None)
     elif len(step.partition_keys) == 1:
-        own = figures.pop(step.partition_keys[0], None) or _unchanged(step, step.partition_keys[0])
+        own = figures.pop(step.partition_keys[0], {}) or _unchanged(step, step.partition_keys[0])
         # A catch-up reaches months that the run was not launched for.
         for partition, metadata in sorted(figures.items()):
             step.log_event(dg.AssetMaterialization(step.asset_key, partition=partition, metadata=metadata))

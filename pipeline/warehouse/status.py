@@ -92,7 +92,7 @@ def rejected_rows(connection: Connection, market: str) -> dict[str, int]:
     tables = (source_rejections, quote_rejections)
     reasons = union_all(*(select(t.c.reason).where(t.c.market == market) for t in tables)).subquery()
     query = select(reasons.c.reason, func.count()).group_by(reasons.c.reason)
-    return dict(sorted(map(tuple, connection.execute(query)), key=lambda pair: (-pair[1], pair[0])))
+    return {row[0]: row[1] for row in sorted(connection.execute(query), key=lambda row: (-row[1], row[0]))}
 
 
 def refused_files(connection: Connection, market: str) -> list[str]:

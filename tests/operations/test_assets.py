@@ -70,6 +70,8 @@ def test_a_range_of_months_equals_a_night_in_shards_or_not(
 
 @pytest.mark.slow
 def test_materialising_the_backtest_asks_for_it(sqlite_evening, materialize):
+    sqlite_evening.configure("[markets.demo.factor_model]\nmin_observations = 20")
+    sqlite_evening.update("demo", drop(sqlite_evening, "tonight.csv", tonight()))
     assert sqlite_evening.sql("SELECT * FROM hedge_errors").empty
     materialize(sqlite_evening, selection="key:demo/backtest")
     assert not sqlite_evening.sql("SELECT * FROM hedge_errors").empty

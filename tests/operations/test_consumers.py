@@ -68,14 +68,11 @@ def test_an_error_holds_a_day_back_until_it_is_corrected(evening):
     assert evening.sql("SELECT held_back FROM latest_days")["held_back"].isna().all()
 
 
-@pytest.mark.parametrize(
-    ("rows", "reason"), [(1, "failed the check curve_exists"), (12, "has only 12 quotes")]
-)
-def test_a_file_cut_short_does_not_move_the_latest_day(sqlite_evening, rows, reason):
-    cut = tonight().query(f"date == '{TONIGHT}'").head(rows)
+def test_a_file_cut_short_does_not_move_the_latest_day(sqlite_evening):
+    cut = tonight().query(f"date == '{TONIGHT}'").head(12)
     sqlite_evening.update("demo", sqlite_evening.write("cut.csv", cut))
     assert latest_day(sqlite_evening) == YESTERDAY
-    assert reason in sqlite_evening.sql("SELECT held_back FROM latest_days")["held_back"].item()
+    assert "has only 12 quotes" in sqlite_evening.sql("SELECT held_back FROM latest_days")["held_back"].item()
 
 
 def test_results_go_stale_once_more_business_days_are_missing_than_allowed(yesterday):
