@@ -4,7 +4,7 @@ import logging
 import os
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -28,10 +28,13 @@ from pipeline.home import Home
 from pipeline.settings.loading import load_settings
 from pipeline.stages.context import Context
 from pipeline.stages.runner import Progress
+from pipeline.stages.second_core import SecondCore
 from pipeline.stages.source_files import NAME as SOURCE_FILES
+from pipeline.stages.source_files import stored_files
 from pipeline.warehouse.locks import locked
 from pipeline.warehouse.status import first_days
 
+_BACKFILL_BYTES = 500_000
 _UNFINISHED = (dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED)
 
 
@@ -44,7 +47,10 @@ def launch(
     progress: Progress,
 ) -> tuple[str, list[str]]:
     """Gives the run's id and why files were refused. The caller holds the market's lock."""
-    market, sessions = context.market, Sessions(home, context, progress)
+    market, second_core = context.market, SecondCore(is_allowed=True)
+    sessions = Sessions(home, context, progress, second_core)
+    if not stored_files(context) and sum(p.stat().st_size for p in paths if p.is_file()) > _BACKFILL_BYTES:
+        second_core.start()
     files = {
         "paths": [str(path) for path in paths],
         "given_dates": {str(path): day.isoformat() for path, day in given_dates.items()},
@@ -55,7 +61,7 @@ def launch(
     }
     tags = {CATCH_UP_TAG: "true", MARKET_TAG: market, COMMAND_LINE_TAG: "true"}
     tags |= {REQUEST_TAG: request} if request else {}
-    with _plain_errors(home, sessions), _open_instance(home, context) as instance:
+    with closing(second_core), _plain_errors(home, sessions), _open_instance(home, context) as instance:
         _close_abandoned_runs(instance, market)
         execute = _execute_on_cluster if context.all_settings.general.dask_scheduler else _execute_here
         result = execute(sessions, context, instance=instance, run_config=config, tags=tags)

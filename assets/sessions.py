@@ -11,6 +11,7 @@ from pipeline.settings.loading import load_settings
 from pipeline.stages.context import Context
 from pipeline.stages.provenance import record_failure
 from pipeline.stages.runner import Progress, no_progress
+from pipeline.stages.second_core import ONE_CORE, SecondCore
 from pipeline.warehouse.locks import locked
 from pipeline.warehouse.versions import open_warehouse
 
@@ -28,6 +29,7 @@ class Sessions:
     held: Context | None = None
     """The market that is locked. The command line brings its own."""
     progress: Progress = no_progress
+    second_core: SecondCore = ONE_CORE
     is_on_worker: bool = False
     errors: list[Exception] = field(default_factory=list)
     """As they were raised; Dagster's own record of them is text."""

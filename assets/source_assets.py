@@ -47,7 +47,7 @@ def source_asset(market: str) -> dg.AssetsDefinition:
                 problems = download_to_inbox(session, sessions.home.inbox(market))
                 paths = scan_inbox(sessions.home.inbox(market)).ready
             dates = {Path(path): date.fromisoformat(day) for path, day in config.given_dates.items()}
-            intake = take_in(session, paths, dates, sessions.progress)
+            intake = take_in(session, paths, dates, sessions.progress, sessions.second_core)
             problems += intake.problems
             read = [file for file in stored_files(session) if file.file_id in intake.file_ids]
             with session.warehouse.reading() as connection:

@@ -30,7 +30,9 @@ def complete_stage(
 ) -> dg.MaterializeResult:
     """`earlier` holds the figures of the months that shards have done already."""
     with sessions.open(market, step) as session:
-        figures = earlier | _update(step, session, stage, progress=sessions.progress)
+        figures = earlier | _update(
+            step, session, stage, progress=sessions.progress, second_core=sessions.second_core
+        )
         outcomes = list(check_results(stage, session, _window(step, stage)))
     own: Figures = {}
     if stage.spans_history:

@@ -7,6 +7,7 @@ import typer
 from assets.cli import backtest, inspect, query, report, run, scenario, start, ui
 from assets.cli.output import error_console, printable
 from pipeline.errors import BondfactorError
+from pipeline.memory import collect_garbage_seldom
 
 app = typer.Typer(
     help="Government bond quotes in; curves, factor durations and portfolios out, in SQL.\n\n"
@@ -33,6 +34,7 @@ for command in (
 
 
 def main() -> None:
+    collect_garbage_seldom()
     try:
         app(prog_name="bondfactor")
     except (BondfactorError, OSError) as error:

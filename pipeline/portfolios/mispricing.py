@@ -5,6 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipeline.arrays import BASIS_POINTS, Floats
 from pipeline.portfolios.risk import MONTH_YEARS
@@ -30,7 +32,7 @@ def mispricing_variances(bonds: pd.DataFrame, earlier_bonds: Sequence[pd.DataFra
     stands in for a month's change. To that is added the square of the part of today's ρ that is likely
     to close: a bond far from the curve is not safe just because it has stayed there.
     """
-    bond_ids, durations = bonds["bond_id"], bonds["fisher_weil_duration"].to_numpy()
+    bond_ids, durations = pa.array(bonds["bond_id"]), bonds["fisher_weil_duration"].to_numpy()
     days = [_dated_mispricing(frame, bond_ids) for frame in (*earlier_bonds[-HISTORY_MONTHS:], bonds)]
     changes = [
         (after - before) / duration
@@ -63,8 +65,8 @@ def _sum_with_neighbours(values: Floats) -> Floats:
     return np.convolve(np.pad(values, _NEIGHBOURS // 2), np.ones(_NEIGHBOURS), "valid")
 
 
-def _dated_mispricing(frame: pd.DataFrame, bond_ids: pd.Series) -> tuple[pd.Timestamp, Floats, Floats]:
+def _dated_mispricing(frame: pd.DataFrame, bond_ids: pa.Array) -> tuple[pd.Timestamp, Floats, Floats]:
     """The frame's day, then ρ and D of the wanted bonds, NaN for those it lacks."""
-    rows = pd.Index(frame["bond_id"]).get_indexer(bond_ids)
+    rows = pc.index_in(bond_ids, pa.array(frame["bond_id"])).fill_null(-1).to_numpy()
     mispricing, durations = _mispricing(frame), frame["fisher_weil_duration"].to_numpy()
     return frame["as_of_date"].iloc[0], np.where(rows >= 0, mispricing[rows], np.nan), durations[rows]

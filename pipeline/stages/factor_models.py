@@ -16,7 +16,6 @@ from pipeline.fingerprints import fingerprint
 from pipeline.stages.context import Context
 from pipeline.stages.factor_model_rows import model_rows
 from pipeline.stages.stage import Check, Rows, Stage
-from pipeline.stages.stored_models import load_factor_model
 from pipeline.warehouse.tables.factor_models import (
     factor_congruences,
     factor_loadings,
@@ -71,17 +70,18 @@ def _compute(context: Context, days: list[date]) -> Rows:
     from pipeline.factors.fitting import fit_window
 
     starts = _usable_windows(context)
-    windows = list(_load_windows(context, {day: starts[day] for day in days}))
-    models = {window.end: fit_window(window, context.settings.factor_model) for window in windows}
     day_before = dict(zip(list(starts)[1:], starts, strict=False))
-    stored_ids = context.read(refits).set_index("as_of_date")["model_id"]
+    needed = {*days, *filter(None, map(day_before.get, days))}
+    windows = list(_load_windows(context, {day: starts[day] for day in needed}))
+    models = {window.end: fit_window(window, context.settings.factor_model) for window in windows}
+    windows = [window for window in windows if window.end in days]
 
     refit_rows, congruence_rows, shift_rows = [], [], []
     for window in windows:
         day, model = pd.Timestamp(window.end), models[window.end]
         previous = None
         if before := day_before.get(window.end):
-            previous = models.get(before) or load_factor_model(context, stored_ids[pd.Timestamp(before)])
+            previous = models[before]
             for basis in BASES:
                 pairs = zip(model.factor_names(basis), congruence(model, previous, basis), strict=True)
                 congruence_rows += [(day, basis, *pair) for pair in pairs]
@@ -103,7 +103,7 @@ def _compute(context: Context, days: list[date]) -> Rows:
             congruence_rows, columns=["as_of_date", "basis", "factor", "congruence"]
         ),
         shift_weights: pd.DataFrame(shift_rows, columns=["as_of_date", "tenor_years", "shift_weight"]),
-        **model_rows(list(models.values())),
+        **model_rows([models[window.end] for window in windows]),
     }
 
 

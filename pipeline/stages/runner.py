@@ -10,12 +10,15 @@ from threadpoolctl import threadpool_limits
 
 from pipeline.stages.context import Context
 from pipeline.stages.planning import ALL_DAYS, Window, plan_stage
+from pipeline.stages.registry import all_stages
+from pipeline.stages.second_core import ONE_CORE, SecondCore
 from pipeline.stages.stage import Rows, Stage
 from pipeline.stages.stored_sources import most_rows_a_day
 from pipeline.stages.storing import replace_days, rows_by_day
 
 _QUOTES_AT_ONCE = 40_000
 _MOST_DAYS_AT_ONCE = 1_000
+_BATCHES_TO_SHARE, _DAYS_TO_SHARE = 3, 100
 
 Progress = Callable[[str, int, int], None]
 """Told the stage's name, the units done and the units in all."""
@@ -33,6 +36,13 @@ class StageResult:
     metrics: dict[str, list[pd.Series]] = field(default_factory=lambda: defaultdict(list))
 
 
+@dataclass(frozen=True)
+class _Batch:
+    stage_name: str
+    context: Context
+    fingerprints: dict[date, str]
+
+
 def update_stage(
     stage: Stage,
     context: Context,
@@ -42,6 +52,7 @@ def update_stage(
     shard: int = 0,
     shards: int = 1,
     progress: Progress = no_progress,
+    second_core: SecondCore = ONE_CORE,
 ) -> StageResult:
     """Compute the window's stale days and delete its obsolete ones. The caller holds the market's lock."""
     result = StageResult()
@@ -49,35 +60,41 @@ def update_stage(
     plans = [plan for plan in shares if plan.stale or plan.obsolete]
     if not plans:
         return result
-    done, total = 0, sum(len(plan.stale) for plan in plans)
-    size = stage.days_at_once or _days_at_once(context)
-    progress(stage.name, done, total)
+    size, batches = stage.days_at_once or _days_at_once(context), []
     for plan in plans:
-        days, obsolete = list(plan.stale), plan.obsolete
-        # One pass even with nothing to compute, to delete. Sharing a transaction with the first batch
-        # means that a stage which moves from one day to another is never seen empty.
-        for start in range(0, max(len(days), 1), size):
-            batch = days[start : start + size]
-            rows = _compute(stage, plan.context, batch) if batch else {}
-            replace_days(stage, plan.context, {day: plan.stale[day] for day in batch}, rows, obsolete)
-            obsolete = []
-            if batch:
-                _summarise(stage, rows, result)
-            done += len(batch)
-            progress(stage.name, done, total)
-        result.computed.update(days)
+        days = list(plan.stale.items())
+        starts = range(0, len(days), size)
+        batches += [_Batch(stage.name, plan.context, dict(days[start : start + size])) for start in starts]
+        result.computed.update(plan.stale)
         result.deleted.update(plan.obsolete)
+    if len(batches) >= _BATCHES_TO_SHARE and len(result.computed) >= _DAYS_TO_SHARE:
+        second_core.start()
+    done, total = 0, sum(len(plan.stale) for plan in plans)
+    progress(stage.name, done, total)
+    obsolete = {plan.context.portfolio: plan.obsolete for plan in plans if plan.obsolete}
+    for batch, frames in second_core.map(_compute, batches):
+        rows = {table: frames[table.name] for table in (*stage.tables, *stage.kept_tables)}
+        # Deleting along with the first batch means that a stage which moves to a new day is never seen empty.
+        replace_days(
+            stage, batch.context, batch.fingerprints, rows, obsolete.pop(batch.context.portfolio, [])
+        )
+        _summarise(stage, rows, result)
+        done += len(batch.fingerprints)
+        progress(stage.name, done, total)
+    for portfolio, gone in obsolete.items():
+        replace_days(stage, context.for_portfolio(portfolio), {}, {}, gone)
     return result
 
 
-def _compute(stage: Stage, context: Context, days: list[date]) -> Rows:
+def _compute(batch: _Batch) -> dict[str, pd.DataFrame]:
+    """Stage and tables go by name, since this may run in another process."""
+    stage = next(stage for stage in all_stages() if stage.name == batch.stage_name)
     # The matrices are small: more threads cost time, and would change the last digits between machines.
     with threadpool_limits(1):
-        rows = dict(stage.compute(context, days))
-    for table in (*stage.tables, *stage.kept_tables):
-        if table not in rows or rows[table].columns.empty:
-            rows[table] = pd.DataFrame(columns=table.c.keys())
-    return rows
+        rows = stage.compute(batch.context, list(batch.fingerprints))
+    filled = {table.name: frame for table, frame in rows.items() if not frame.columns.empty}
+    tables = (*stage.tables, *stage.kept_tables)
+    return {t.name: pd.DataFrame(columns=t.c.keys()) for t in tables if t.name not in filled} | filled
 
 
 def _summarise(stage: Stage, rows: Rows, result: StageResult) -> None:

@@ -16,7 +16,8 @@ from pipeline.ingest.unpacking import read_bytes
 from pipeline.stages.context import Context
 from pipeline.stages.provenance import record_run
 from pipeline.stages.runner import Progress, no_progress
-from pipeline.stages.source_rows import store_reading
+from pipeline.stages.second_core import ONE_CORE, SecondCore
+from pipeline.stages.source_rows import Reading, read_stored_file, store_reading
 from pipeline.warehouse.tables.sources import source_contents, source_files
 
 NAME = "source_files"
@@ -49,18 +50,19 @@ def take_in(
     paths: Sequence[Path],
     given_dates: dict[Path, date] | None = None,
     progress: Progress = no_progress,
+    second_core: SecondCore = ONE_CORE,
 ) -> Intake:
     """Store the new files in the order given, and read what is unread. The caller holds the market's lock."""
     problems: list[str] = []
     for offer in _offers(context, paths, given_dates or {}, problems):
         _keep(context, offer)
     stale = list(_stale_readings(context))
-    for done, (file, reading_fingerprint, previous_id) in enumerate(stale):
+    readings = second_core.map(read_stored_file, stale, in_order=True)
+    for done, (reading, (read, refusal)) in enumerate(readings, 1):
+        store_reading(reading, read, refusal)
+        problems += [refusal] if refusal else []
         progress(NAME, done, len(stale))
-        if refusal := store_reading(context, file, _content(context, file), reading_fingerprint, previous_id):
-            problems.append(refusal)
-        progress(NAME, done + 1, len(stale))
-    return Intake([file.file_id for file, _, _ in stale], problems)
+    return Intake([reading.file.file_id for reading in stale], problems)
 
 
 def has_news(context: Context, paths: Sequence[Path], given_dates: dict[Path, date] | None = None) -> bool:
@@ -144,8 +146,7 @@ def _keep(context: Context, offer: Offer) -> None:
         )
 
 
-def _stale_readings(context: Context) -> Iterator[tuple[Any, str, int | None]]:
-    """Each file to read, with the fingerprint of that reading and the version of it that came before."""
+def _stale_readings(context: Context) -> Iterator[Reading]:
     options = context.settings.read_options.model_dump(exclude=_DOWNLOAD_SETTINGS, exclude_defaults=True)
     settings = fingerprint(_READER_VERSION, options)
     earlier: dict[str, tuple[int, str]] = {}
@@ -157,11 +158,4 @@ def _stale_readings(context: Context) -> Iterator[tuple[Any, str, int | None]]:
             reading = fingerprint(settings, file.sha256, file.source_file, file.given_date, previous)
             earlier[file.origin] = earlier[file.sha256] = (file.file_id, reading)
         if reading != file.reading_fingerprint:
-            yield file, reading, previous[0] if previous else None
-
-
-def _content(context: Context, file: Any) -> bytes:
-    contents = source_contents.c
-    query = select(contents.content).where(contents.market == context.market, contents.sha256 == file.sha256)
-    with context.warehouse.reading() as connection:
-        return zlib.decompress(connection.execute(query).scalar_one())
+            yield Reading(context, file, reading, previous[0] if previous else None)

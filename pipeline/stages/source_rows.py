@@ -1,6 +1,7 @@
 """Reading one stored file into rows, in one transaction."""
 
-from dataclasses import replace
+import zlib
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -22,18 +23,38 @@ _DAILY_PARTS = ("quotes", "rates", "rejected")
 _ROWS_A_WRITE = 50_000
 
 
-def store_reading(
-    context: Context, file: Any, content: bytes, reading_fingerprint: str, previous_id: int | None
-) -> str | None:
-    """Replace the file's rows; a withdrawn or unreadable file is left with none. Gives why it was refused."""
-    read, refusal = MarketFile(layout=""), None
-    if not file.is_withdrawn:
-        try:
-            read = read_market_file(file.source_file, content, context.settings.read_options, file.given_date)
-        except BondfactorError as error:
-            refusal = str(error)
+@dataclass(frozen=True)
+class Reading:
+    """A stored file that has to be read, or read again."""
+
+    context: Context
+    file: Any
+    fingerprint: str
+    previous_id: int | None
+    """The version of the same file that came before."""
+
+
+def read_stored_file(reading: Reading) -> tuple[MarketFile, str | None]:
+    """Its rows, or why it is refused. A withdrawn file has none."""
+    context, file, contents = reading.context, reading.file, sources.source_contents.c
+    if file.is_withdrawn:
+        return MarketFile(layout=""), None
+    query = select(contents.content).where(contents.market == file.market, contents.sha256 == file.sha256)
+    with context.warehouse.reading() as connection:
+        content = zlib.decompress(connection.execute(query).scalar_one())
+    try:
+        return read_market_file(
+            file.source_file, content, context.settings.read_options, file.given_date
+        ), None
+    except BondfactorError as error:
+        return MarketFile(layout=""), str(error)
+
+
+def store_reading(reading: Reading, read: MarketFile, refusal: str | None) -> None:
+    """Replace the file's rows."""
+    context, file = reading.context, reading.file
     read = _without_future_days(read, context.started_at.date() + timedelta(days=1))
-    news, days = _without_repeated_days(context, read, previous_id)
+    news, days = _without_repeated_days(context, read, reading.previous_id)
     frames = {
         sources.source_days: days,
         sources.source_quotes: news.quotes.sort_values(["as_of_date", "row_number"]),
@@ -45,7 +66,7 @@ def store_reading(
     }
     terms_rows = pd.concat(part["row_number"] for part in (news.terms, news.amounts, news.record_dates))
     record = {
-        "reading_fingerprint": reading_fingerprint,
+        "reading_fingerprint": reading.fingerprint,
         "layout": read.layout or None,
         "accepted_rows": len(news.quotes) + len(news.rates) + terms_rows.nunique(),
         "rejected_rows": len(news.rejected),
@@ -64,7 +85,6 @@ def store_reading(
                 part = frame.iloc[start : start + _ROWS_A_WRITE]
                 write_frame(connection, table, part.assign(market=file.market, file_id=file.file_id))
         connection.execute(update(sources.source_files).where(_of(sources.source_files, file)).values(record))
-    return refusal
 
 
 def _of(table: Table, file: Any) -> Any:

@@ -36,7 +36,10 @@ class Stage:
     wanted: Callable[[Context], Mapping[date, str]]
     """The days that should exist, each with a fingerprint of all its inputs. Other days are deleted."""
     compute: Callable[[Context, list[date]], Rows]
-    """Rows for some of the wanted days, given in order and not always consecutive."""
+    """Rows for some of the wanted days, given in order and not always consecutive.
+
+    Batches are computed in any order, so it must not read what the stage itself has stored.
+    """
     main_tables: int = 1
     """How many of the first tables count towards a day's `row_count`."""
     version: int = 1

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 
 import pandas as pd
-from sqlalchemy import Connection, Table, delete
+from sqlalchemy import Connection, Table, delete, select
 from sqlalchemy.dialects import postgresql, sqlite
 
 from pipeline.stages.context import Context
@@ -34,9 +34,11 @@ def replace_days(
         record_run(connection, context)
         for table in stage.kept_tables:
             _add_new_rows(connection, table, rows.get(table), context.market)
+        # Only a day in the ledger can have rows, which spares a backfill all of the deleting.
+        replaced = _days_in_ledger(connection, bookkeeping, [*fingerprints, *obsolete])
         for table in (*stage.tables, stage_days, check_failures):
             identity = owner if table in stage.tables else bookkeeping
-            _delete_days(connection, table, identity, [*fingerprints, *obsolete])
+            _delete_days(connection, table, identity, replaced)
             if table in frames:
                 write_frame(connection, table, frames[table].assign(**identity))
 
@@ -81,6 +83,11 @@ def _check_failures(stage: Stage, context: Context, rows: Rows) -> pd.DataFrame:
 def _joined(messages: list[str]) -> str:
     unshown = len(messages) - _MESSAGES_A_FAILURE
     return "; ".join(messages[:_MESSAGES_A_FAILURE]) + (f"; and {unshown} more" if unshown > 0 else "")
+
+
+def _days_in_ledger(connection: Connection, identity: Mapping[str, str], days: list[date]) -> list[date]:
+    query = select(stage_days.c.as_of_date).where(stage_days.c.as_of_date.between(min(days), max(days)))
+    return sorted(set(connection.scalars(query.filter_by(**identity))).intersection(days))
 
 
 def _delete_days(connection: Connection, table: Table, identity: Mapping[str, str], days: list[date]) -> None:

@@ -1,6 +1,8 @@
 """Frames to rows and back, a column at a time: row by row is ten times too slow for a backfill."""
 
 import io
+import json
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any
 
@@ -9,38 +11,68 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
-from sqlalchemy import Boolean, Connection, Date, Float, Integer, LargeBinary, Select, String, Table
+from sqlalchemy import Boolean, Connection, Date, Float, Integer, LargeBinary, Select, String, Table, func
 from sqlalchemy.types import TypeEngine
 
 _ROWS_A_STATEMENT = 100
+# No floating-point column may be among these: SQLite's JSON keeps only 15 digits.
+_SAME_EVERY_DAY = frozenset(
+    (
+        "bond_id",
+        "instrument",
+        "maturity_date",
+        "issue_date",
+        "first_coupon_date",
+        "coupon_frequency",
+        "record_date",
+    )
+)
 
 
 def read_frame(connection: Connection, query: Select[Any]) -> pd.DataFrame:
     """The query's rows, with dates as datetime64 and NULL as NaN or NaT."""
+    columns = list(query.selected_columns)
+    # SQLite's driver charges by the value, so a bond's terms come as one text, parsed once for each bond.
+    packed = [c for c in columns if c.name in _SAME_EVERY_DAY] if connection.dialect.name == "sqlite" else []
+    packed = packed if len(packed) > 2 else []
+    plain = [c for c in columns if not (packed and c.name in _SAME_EVERY_DAY)]
+    if packed:
+        query = query.with_only_columns(*plain, func.json_array(*packed))
     with connection.execute(query) as result:
         # The driver's own rows, without SQLAlchemy's conversion of each value.
-        rows = result.cursor.fetchall()
-    columns = list(query.selected_columns)
-    cells = np.fromiter(chain.from_iterable(rows), object, len(rows) * len(columns)).reshape(-1, len(columns))
-    arrays = {
-        column.name: _from_database(cells[:, place], column.type) for place, column in enumerate(columns)
-    }
-    return pd.DataFrame(arrays, copy=False)
+        cells = _cells(result.cursor.fetchall(), len(plain) + bool(packed))
+    arrays = {c.name: _from_database(cells[:, place], c.type) for place, c in enumerate(plain)}
+    if packed:
+        codes, distinct = pd.factorize(cells[:, -1])
+        terms = _cells(json.loads(f"[{','.join(distinct)}]"), len(packed))
+        arrays |= {c.name: _from_database(terms[:, place], c.type)[codes] for place, c in enumerate(packed)}
+    return pd.DataFrame({c.name: arrays[c.name] for c in columns}, copy=False)
+
+
+def _cells(rows: Sequence[Sequence[Any]], width: int) -> np.ndarray:
+    return np.fromiter(chain.from_iterable(rows), object, len(rows) * width).reshape(-1, width)
 
 
 def _from_database(values: np.ndarray, kind: TypeEngine[Any]) -> Any:
     if isinstance(kind, Float):
-        return values.astype(float)
+        return _floats(values)
     if isinstance(kind, Date):
         codes, distinct = pd.factorize(values)
         return np.array([*distinct, None], dtype="datetime64[D]").astype("datetime64[s]")[codes]
     if isinstance(kind, Integer | Boolean):
-        numbers = values.astype(float)
+        numbers = _floats(values)
         whole = bool if isinstance(kind, Boolean) else np.int64
         return numbers if np.isnan(numbers).any() else numbers.astype(whole)
     if isinstance(kind, String):
         return pd.array(pa.array(values, pa.large_string()), dtype="str")
     return values
+
+
+def _floats(values: np.ndarray) -> np.ndarray:
+    """NumPy is slow to turn None into NaN, and many columns hold nothing else."""
+    if len(values) and values[0] is None and values.tolist().count(None) == len(values):
+        return np.full(len(values), np.nan)
+    return values.astype(float)
 
 
 def write_frame(connection: Connection, table: Table, frame: pd.DataFrame) -> None:
@@ -50,9 +82,12 @@ def write_frame(connection: Connection, table: Table, frame: pd.DataFrame) -> No
     arrays = {c.name: _to_arrow(frame[c.name], c.type) for c in table.columns if c.name in frame}
     # Passing a NULL costs more than passing a value, and many columns are empty throughout.
     arrays = {name: array for name, array in arrays.items() if array.null_count < len(array)}
+    (_copy if connection.dialect.name == "postgresql" else _insert)(connection, table, arrays)
+
+
+def _target(connection: Connection, table: Table, names: Iterable[str]) -> str:
     quote = connection.dialect.identifier_preparer.quote
-    target = f"{quote(table.name)} ({', '.join(map(quote, arrays))})"
-    (_copy if connection.dialect.name == "postgresql" else _insert)(connection, target, pa.table(arrays))
+    return f"{quote(table.name)} ({', '.join(map(quote, names))})"
 
 
 def _to_arrow(values: pd.Series, kind: TypeEngine[Any]) -> pa.Array:
@@ -74,18 +109,19 @@ def _to_arrow(values: pd.Series, kind: TypeEngine[Any]) -> pa.Array:
     return array.cast(pa.bool_() if isinstance(kind, Boolean) else pa.int64())
 
 
-def _insert(connection: Connection, target: str, columns: pa.Table) -> None:
+def _insert(connection: Connection, table: Table, arrays: dict[str, pa.Array]) -> None:
     """Many rows to a statement, which SQLite takes twice as fast as one."""
-    cells = np.empty(columns.shape, dtype=object)
-    for place, column in enumerate(columns.itercolumns()):
-        cells[:, place] = _to_sqlite(column.combine_chunks())
-    row, whole = f"({', '.join('?' * columns.num_columns)})", len(cells) - len(cells) % _ROWS_A_STATEMENT
+    cells = np.empty((len(next(iter(arrays.values()))), len(arrays)), dtype=object)
+    for place, array in enumerate(arrays.values()):
+        cells[:, place] = _to_sqlite(array)
+    # OR ROLLBACK spares each statement a journal of its own; a failure ends the transaction anyway.
+    head = f"INSERT OR ROLLBACK INTO {_target(connection, table, arrays)} VALUES "
+    row, whole = f"({', '.join('?' * len(arrays))})", len(cells) - len(cells) % _ROWS_A_STATEMENT
     driver: Any = connection.connection.driver_connection
     for part, rows in ((cells[:whole], _ROWS_A_STATEMENT), (cells[whole:], 1)):
         if len(part):
-            # OR ROLLBACK spares each statement a journal of its own; a failure ends the transaction anyway.
-            statement = f"INSERT OR ROLLBACK INTO {target} VALUES {', '.join([row] * rows)}"
-            driver.executemany(statement, part.reshape(len(part) // rows, -1).tolist())
+            statements = part.reshape(len(part) // rows, -1)
+            driver.executemany(head + ", ".join([row] * rows), (values.tolist() for values in statements))
 
 
 def _to_sqlite(array: pa.Array) -> np.ndarray:
@@ -98,11 +134,9 @@ def _to_sqlite(array: pa.Array) -> np.ndarray:
     return array.to_numpy(zero_copy_only=False)
 
 
-def _copy(connection: Connection, target: str, columns: pa.Table) -> None:
-    buffer = io.BytesIO()
-    columns = pa.table(
-        [_hex_if_binary(column) for column in columns.itercolumns()], names=columns.column_names
-    )
+def _copy(connection: Connection, table: Table, arrays: dict[str, pa.Array]) -> None:
+    buffer, target = io.BytesIO(), _target(connection, table, arrays)
+    columns = pa.table({name: _hex_if_binary(array) for name, array in arrays.items()})
     pyarrow.csv.write_csv(columns, buffer, pyarrow.csv.WriteOptions(include_header=False))
     driver: Any = connection.connection.driver_connection
     with driver.cursor() as cursor, cursor.copy(f"COPY {target} FROM STDIN (FORMAT csv)") as copy:

@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
@@ -64,6 +65,10 @@ class Warehouse:
         port = f":{self.url.port}" if self.url.port else ""
         return f"postgresql://{host}{port}/{self.url.database or ''}"
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Sent to another process, it can only be read."""
+        return _reader, (self.url.render_as_string(hide_password=False),)
+
     def __enter__(self) -> "Warehouse":
         return self
 
@@ -91,6 +96,11 @@ class Warehouse:
             raise WarehouseError(f"The warehouse at {self} answered: {cause}") from None
 
 
+@cache
+def _reader(url: str) -> Warehouse:
+    return Warehouse(url, read_only=True)
+
+
 def _sqlite_engine(path: Path, read_only: bool) -> Engine:
     def connect() -> sqlite3.Connection:
         connection = sqlite3.connect(
@@ -104,7 +114,8 @@ def _sqlite_engine(path: Path, read_only: bool) -> Engine:
         if not read_only:
             # In WAL mode a power cut can then lose the last commits, which the next run redoes.
             connection.execute("PRAGMA synchronous = NORMAL")
-            connection.execute("PRAGMA wal_autocheckpoint = 16384")
+            connection.execute("PRAGMA secure_delete = OFF")
+            connection.execute("PRAGMA wal_autocheckpoint = 4096")
         return connection
 
     engine = create_engine(URL.create("sqlite", database=str(path)), creator=connect)
