@@ -4,6 +4,9 @@ BIN := $(VENV)/bin
 # Real market files for benchmarks and some tests. They cannot be redistributed; see docs/contributing.md.
 export BONDFACTOR_SHARED_DATA ?= $(abspath ../shared/data)
 
+# Without its bytecode, Python takes several times as long to start each command.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo install test test-slow lint docs bench constraints
 
 demo: install
@@ -15,7 +18,7 @@ test: $(VENV)/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile
 
 test-slow: $(VENV)/installed-dev
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m slow -n 2 --dist loadfile
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -28,6 +31,7 @@ docs: $(VENV)/installed-dev
 
 bench: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.whole_process
 
 constraints: | $(BIN)/uv
 	echo uv | $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \
@@ -41,7 +45,7 @@ $(BIN)/python:
 $(BIN)/uv: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
 
-INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt
 
 $(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/uv
 	$(INSTALL) --editable .

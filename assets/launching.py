@@ -4,7 +4,7 @@ import logging
 import os
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -30,11 +30,9 @@ from pipeline.stages.context import Context
 from pipeline.stages.runner import Progress
 from pipeline.stages.second_core import SecondCore
 from pipeline.stages.source_files import NAME as SOURCE_FILES
-from pipeline.stages.source_files import stored_files
 from pipeline.warehouse.locks import locked
 from pipeline.warehouse.status import first_days
 
-_BACKFILL_BYTES = 500_000
 _UNFINISHED = (dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED)
 
 
@@ -45,12 +43,10 @@ def launch(
     given_dates: dict[Path, date],
     request: str | None,
     progress: Progress,
+    second_core: SecondCore,
 ) -> tuple[str, list[str]]:
     """Gives the run's id and why files were refused. The caller holds the market's lock."""
-    market, second_core = context.market, SecondCore(is_allowed=True)
-    sessions = Sessions(home, context, progress, second_core)
-    if not stored_files(context) and sum(p.stat().st_size for p in paths if p.is_file()) > _BACKFILL_BYTES:
-        second_core.start()
+    market, sessions = context.market, Sessions(home, context, progress, second_core)
     files = {
         "paths": [str(path) for path in paths],
         "given_dates": {str(path): day.isoformat() for path, day in given_dates.items()},
@@ -61,7 +57,7 @@ def launch(
     }
     tags = {CATCH_UP_TAG: "true", MARKET_TAG: market, COMMAND_LINE_TAG: "true"}
     tags |= {REQUEST_TAG: request} if request else {}
-    with closing(second_core), _plain_errors(home, sessions), _open_instance(home, context) as instance:
+    with _plain_errors(home, sessions), _open_instance(home, context) as instance:
         _close_abandoned_runs(instance, market)
         execute = _execute_on_cluster if context.all_settings.general.dask_scheduler else _execute_here
         result = execute(sessions, context, instance=instance, run_config=config, tags=tags)

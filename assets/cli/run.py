@@ -21,13 +21,17 @@ def run(
     date: Annotated[
         datetime | None, typer.Option(formats=["%Y-%m-%d"], help="The day of a file that has no date inside.")
     ] = None,
+    download: Annotated[
+        bool,
+        typer.Option("--download", help="Fetch missing par yields, as `download = true` does for every run."),
+    ] = False,
 ) -> None:
     """Take in the files and the inbox, then bring every stage up to date."""
     from assets.cli.updating import update_market
 
     if date and len(files or []) != 1:
         raise BondfactorError("--date gives the day of one file; name exactly one.")
-    update_market(market, files or [], date.date() if date else None)
+    update_market(market, files or [], date.date() if date else None, download=download)
 
 
 def withdraw(

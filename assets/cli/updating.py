@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -20,10 +21,12 @@ from pipeline.stages.inbox import scan_inbox
 from pipeline.stages.outstanding import has_work
 from pipeline.stages.registry import all_stages
 from pipeline.stages.runner import Progress
+from pipeline.stages.second_core import SecondCore
 from pipeline.stages.source_files import stored_files
 from pipeline.warehouse.locks import locked
 
 _SECONDS_BETWEEN_LINES = 10
+_BACKFILL_BYTES = 500_000
 _MODEL_STAGES = ("standardised_curves", "factor_models")
 
 
@@ -35,6 +38,7 @@ def update_market(
     request: str | None = None,
     prepare: Callable[[Context], None] | None = None,
     summarise: bool = True,
+    download: bool = False,
 ) -> None:
     """Take in the inbox, then the files, and run what is stale. `request` names an on-request stage.
 
@@ -43,6 +47,7 @@ def update_market(
     home = Home.from_environment()
     with _reporting_failure(home, market), unlocked_context(home, market) as context:
         problems = []
+        context = _downloading(context) if download else context
         if lender := context.settings.factor_model.borrow_from:
             with unlocked_context(home, lender) as lending:
                 problems += _update(home, lending, (), None, None, None)
@@ -79,10 +84,10 @@ def _update(
                 say(f"{path.name} is empty or still being copied, and is left for the next run.")
         paths, dates = [*inbox.ready, *named], dict.fromkeys(named, as_of_date) if as_of_date else {}
         if has_work(context, paths, dates, request):
-            from assets.launching import launch
+            with closing(_second_core(context, paths)) as second_core, _progress() as progress:
+                from assets.launching import launch
 
-            with _progress() as progress:
-                run_id, refusals = launch(home, context, paths, dates, request, progress)
+                run_id, refusals = launch(home, context, paths, dates, request, progress, second_core)
             problems += refusals
             print_files_read([file for file in stored_files(context) if file.run_id == run_id])
             say(f"{market}: brought up to date in {time.monotonic() - started:.0f} s.", "bold")
@@ -91,6 +96,27 @@ def _update(
         else:
             say(f"{market}: no files yet. Name some, or put them in {folder}.", "bold")
         return problems + _standing_refusals(context, named)
+
+
+def _downloading(context: Context) -> Context:
+    """As if the market's settings said `download = true`."""
+    if context.settings.quotes == "bond_prices":
+        raise BondfactorError(
+            f"--download fetches par yields, and {context.market} takes prices. Try us_par."
+        )
+    markets = {
+        **context.all_settings.markets,
+        context.market: context.settings.model_copy(update={"download": True}),
+    }
+    return replace(context, all_settings=replace(context.all_settings, markets=markets))
+
+
+def _second_core(context: Context, paths: Sequence[Path]) -> SecondCore:
+    """For a first backfill it starts at once, and loads its libraries while this process loads Dagster."""
+    second_core = SecondCore(is_allowed=not context.all_settings.general.dask_scheduler)
+    if not stored_files(context) and sum(p.stat().st_size for p in paths if p.is_file()) > _BACKFILL_BYTES:
+        second_core.start(preload=(__name__, "pipeline.factors.fitting"))
+    return second_core
 
 
 def _needs(context: Context) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """A helper process for long runs. It only reads and computes, so its death at any moment loses nothing."""
 
+import importlib
 import multiprocessing
 import os
 import signal
@@ -28,14 +29,14 @@ class SecondCore:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self._can_start = is_allowed and cores > 1 and not multiprocessing.current_process().daemon
 
-    def start(self) -> None:
+    def start(self, preload: tuple[str, ...] = ()) -> None:
         """Takes seconds of the other core, which only a long run wins back."""
         if self._can_start:
             self._can_start = False
             # Some containers have no semaphores.
             with suppress(OSError, NotImplementedError):
                 self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _serve_parent)
-                self._pool.submit(os.getpid)
+                self._pool.submit(_load, preload)
 
     def close(self) -> None:
         if self._pool:
@@ -71,6 +72,11 @@ class SecondCore:
 
 
 ONE_CORE = SecondCore()
+
+
+def _load(modules: tuple[str, ...]) -> None:
+    for module in modules:
+        importlib.import_module(module)
 
 
 def _serve_parent() -> None:

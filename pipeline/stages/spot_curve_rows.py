@@ -21,7 +21,7 @@ from pipeline.warehouse.tables.spot_curves import curve_exclusions, curve_fits, 
 def curve_rows(days: Mapping[date, DayCurves], settings: MarketSettings) -> Rows:
     """The rows of all four tables."""
     blocks: dict[Table, list[Block]] = {spot_curves: [], curve_pillars: [], curve_exclusions: []}
-    fits = []
+    fits: list[Block] = []
     for as_of_date, day in days.items():
         key = {"as_of_date": np.datetime64(as_of_date, "s")}
         for table, block in _day_blocks(day, settings):

@@ -1,4 +1,5 @@
 -- Each factor's share of the variance, beside plain PCA's, and its likeness to the refit before.
+-- window_end: The last day of the model's window.
 SELECT r.market, r.model_id, r.as_of_date AS window_end, f.basis, f.factor, f.factor_number,
        f.total_variance_pct, f.common_variance_pct, f.pca_variance_pct, f.typical_sensitivity_bp,
        c.congruence, r.previous_model_id

@@ -3,6 +3,7 @@
 -- mean_bp: Mean of the input over the window.
 -- deviation_bp: Sample standard deviation of the input over the window.
 -- z: The input less its mean, in standard deviations; 0 for a pegged rate.
+-- window_end: The last day of the model's window.
 SELECT r.market, r.model_id, r.as_of_date AS window_end, i.as_of_date, t.tenor_years, w.input,
        10000 * CASE w.input WHEN 'changes' THEN i.spot_change ELSE i.spot_rate END AS input_bp,
        10000 * t.mean AS mean_bp,

@@ -135,9 +135,10 @@ def test_the_command_and_the_schedule_both_download(any_site, web_server, load):
     today = date.today()
     web_server.pages, last = par_yields(today - timedelta(days=14))
     address = f"{web_server.address}/{{year}}.csv?key={SECRET}"
-    any_site.configure(f'[markets.us_par]\ndownload = true\ndownload_url = "{address}"')
+    any_site.configure(f'[markets.us_par]\ndownload_url = "{address}"')
     newest = "SELECT MAX(as_of_date) FROM spot_curves"
-    run(any_site, market="us_par")
+    run(any_site, "--download", market="us_par")
+    any_site.configure(f'[markets.us_par]\ndownload = true\ndownload_url = "{address}"')
     assert any_site.sql(newest).squeeze() == str(last)
     # The daemon was down all week, and the only night that Dagster makes up is a Sunday.
     sunday = today - timedelta(days=today.isoweekday())

@@ -1,5 +1,7 @@
 import multiprocessing
 import os
+import subprocess
+import sys
 from contextlib import closing
 from dataclasses import replace
 
@@ -10,7 +12,7 @@ from pipeline.stages import runner
 from pipeline.stages.registry import all_stages
 from pipeline.stages.second_core import SecondCore
 from pipeline.stages.source_files import take_in
-from tests.support.site import Site
+from tests.support.site import ROOT, Site
 from tests.support.snapshots import assert_same, snapshot
 
 pytestmark = pytest.mark.skipif(os.cpu_count() < 2, reason="there is no second core")
@@ -37,6 +39,22 @@ def test_an_error_in_the_helper_is_raised_here(second_core):
         list(second_core.map(float, ["not a number"]))
 
 
+def test_the_helper_ends_when_its_parent_is_killed():
+    script = """
+import os, signal
+from pipeline.stages.second_core import SecondCore
+core = SecondCore(is_allowed=True)
+core.start()
+print(list(core.map(abs, [-1])), flush=True)
+os.kill(os.getpid(), signal.SIGKILL)"""
+    # A helper left behind would hold the output open, and this would never return.
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, timeout=120
+    )
+    assert (done.returncode, done.stdout) == (-9, "[(-1, 1)]\n")
+
+
+@pytest.mark.slow
 def test_small_batches_on_two_cores_equal_one_batch_on_one(any_site, tmp_path, second_core, monkeypatch):
     quotes = simulate_market(seed=3, days=110, scale=0.3).quotes
     plain = Site(tmp_path / "plain")

@@ -22,35 +22,37 @@ _TABLES = {
         *as_of_date:date *market:text *portfolio:text start_date:date status:text paid asset_value
         liability_value surplus surplus_bp""",
     "stored_backtest_periods": """
-        *as_of_date:date *market:text *portfolio:text *strategy:text kind:text start_date:date status:text
-        message:text return_bp target_return_bp error_bp predicted_risk_bp single_index_risk_bp
-        factor_risk_bp turnover cost_bp holdings:integer revalued_weight""",
+        *as_of_date:date *market:text *portfolio:text *strategy:text kind:text start_date:date
+        status:text message:text return_bp target_return_bp error_bp predicted_risk_bp
+        single_index_risk_bp factor_risk_bp turnover cost_bp holdings:integer revalued_weight""",
     "stored_bond_analytics": """
         *as_of_date:date *market:text *bond_id:text settlement_date:date instrument:text coupon_pct
-        maturity_date:date issue_date:date first_coupon_date:date coupon_frequency:integer record_date:date
-        clean_price amount_outstanding is_synthetic:flag accrued dirty_price yield_pct current_yield_pct
-        macaulay_duration modified_duration convexity fisher_weil_duration model_dirty_price yield_error_bp
-        key_rate_3m key_rate_6m key_rate_1y key_rate_2y key_rate_3y key_rate_5y key_rate_7y key_rate_10y
-        key_rate_15y key_rate_20y key_rate_30y key_rate_40y key_rate_50y""",
+        maturity_date:date issue_date:date first_coupon_date:date coupon_frequency:integer
+        record_date:date clean_price amount_outstanding is_synthetic:flag accrued dirty_price yield_pct
+        current_yield_pct macaulay_duration modified_duration convexity fisher_weil_duration
+        model_dirty_price yield_error_bp key_rate_3m key_rate_6m key_rate_1y key_rate_2y key_rate_3y
+        key_rate_5y key_rate_7y key_rate_10y key_rate_15y key_rate_20y key_rate_30y key_rate_40y
+        key_rate_50y""",
     "stored_book_factor_durations": """
         *as_of_date:date *market:text *portfolio:text *basis:text *factor:text factor_duration_bp
-        liability_factor_duration_bp factor_convexity_bp liability_factor_convexity_bp money_per_deviation
-        liability_money_per_deviation""",
+        liability_factor_duration_bp factor_convexity_bp liability_factor_convexity_bp
+        money_per_deviation liability_money_per_deviation""",
     "stored_book_holdings": """
-        *as_of_date:date *market:text *portfolio:text *bond_id:text face_amount treatment:text dirty_price
-        market_value weight money_per_bp""",
+        *as_of_date:date *market:text *portfolio:text *bond_id:text face_amount treatment:text
+        dirty_price market_value weight money_per_bp""",
     "stored_book_key_rates": """
-        *as_of_date:date *market:text *portfolio:text *tenor_years duration liability_duration money_per_bp
-        liability_money_per_bp""",
+        *as_of_date:date *market:text *portfolio:text *tenor_years duration liability_duration
+        money_per_bp liability_money_per_bp""",
     "stored_book_return_parts": """
         *as_of_date:date *market:text *portfolio:text *part:text profit return_bp factor_move""",
     "stored_book_returns": """
         *as_of_date:date *market:text *portfolio:text start_date:date start_value profit return_bp carry
         start_value_at_risk confidence_pct is_exceeded:flag""",
     "stored_books": """
-        *as_of_date:date *market:text *portfolio:text status:text message:text market_value liability_value
-        fisher_weil_duration money_per_bp liability_money_per_bp value_at_risk surplus_value_at_risk
-        confidence_pct expected_return_pct risk_pct horizon_years positions_left_out:integer model_id:text""",
+        *as_of_date:date *market:text *portfolio:text status:text message:text market_value
+        liability_value fisher_weil_duration money_per_bp liability_money_per_bp value_at_risk
+        surplus_value_at_risk confidence_pct expected_return_pct risk_pct horizon_years
+        positions_left_out:integer model_id:text""",
     "stored_check_failures": """
         *market:text *stage:text *portfolio:text *as_of_date:date *check_name:text severity:text
         message:text""",
@@ -74,8 +76,8 @@ _TABLES = {
         principal_convexity_3_bp rotated_duration_1_bp rotated_duration_2_bp rotated_duration_3_bp
         rotated_convexity_1_bp rotated_convexity_2_bp rotated_convexity_3_bp""",
     "stored_factor_loadings": """
-        *model_id:text *market:text *basis:text *factor:text *tenor_years loading sensitivity_bp communality
-        unique_loading is_heywood:flag""",
+        *model_id:text *market:text *basis:text *factor:text *tenor_years loading sensitivity_bp
+        communality unique_loading is_heywood:flag""",
     "stored_factor_models": """
         *model_id:text *market:text window_start:date window_end:date input:text rotation:text
         observations:integer iterations:integer converged:flag has_heywood_case:flag explained_pct
@@ -104,8 +106,8 @@ _TABLES = {
     "stored_portfolio_holdings": """
         *as_of_date:date *market:text *portfolio:text *bond_id:text weight face_amount""",
     "stored_portfolio_trades": """
-        *as_of_date:date *market:text *portfolio:text *bond_id:text current_face_amount traded_face_amount
-        traded_value trading_cost""",
+        *as_of_date:date *market:text *portfolio:text *bond_id:text current_face_amount
+        traded_face_amount traded_value trading_cost""",
     "stored_portfolios": """
         *as_of_date:date *market:text *portfolio:text kind:text status:text message:text market_value
         liability_value expected_return_pct risk_pct horizon_years systematic_risk_pct specific_risk_pct
@@ -130,8 +132,8 @@ _TABLES = {
         detail:text""",
     "stored_quotes": """
         *as_of_date:date *market:text *bond_id:text settlement_date:date instrument:text coupon_pct
-        maturity_date:date issue_date:date first_coupon_date:date coupon_frequency:integer record_date:date
-        clean_price amount_outstanding file_id:integer row_number:integer""",
+        maturity_date:date issue_date:date first_coupon_date:date coupon_frequency:integer
+        record_date:date clean_price amount_outstanding file_id:integer row_number:integer""",
     "stored_rates": """
         *as_of_date:date *market:text *tenor_years rate_pct file_id:integer row_number:integer""",
     "stored_refits": """
@@ -145,7 +147,8 @@ _TABLES = {
     "stored_shift_weights": """
         *as_of_date:date *market:text *tenor_years shift_weight""",
     "stored_single_index_tests": """
-        *as_of_date:date *market:text *assumption:text statistic ideal cases:integer failing_pct holds:flag""",
+        *as_of_date:date *market:text *assumption:text statistic ideal cases:integer failing_pct
+        holds:flag""",
     "stored_source_amounts": """
         *market:text *file_id:integer *row_number:integer *bond_id:text effective_date:date amount_issued
         amount_outstanding""",
@@ -156,8 +159,8 @@ _TABLES = {
         row_count:integer""",
     "stored_source_files": """
         *market:text *file_id:integer source_file:text origin:text sha256:text given_date:date
-        is_withdrawn:flag reading_fingerprint:text layout:text accepted_rows:integer rejected_rows:integer
-        repeated_rows:integer has_terms:flag notes:text refusal:text run_id:text""",
+        is_withdrawn:flag reading_fingerprint:text layout:text accepted_rows:integer
+        rejected_rows:integer repeated_rows:integer has_terms:flag notes:text refusal:text run_id:text""",
     "stored_source_quotes": """
         *as_of_date:date *market:text *file_id:integer *row_number:integer bond_id:text instrument:text
         coupon_pct maturity_date:date issue_date:date first_coupon_date:date coupon_frequency:integer
