@@ -39,7 +39,7 @@ class Usage:
 
 
 def run_command(home: Path, *arguments: object, url: str = "") -> Usage:
-    """Elapsed time and peak memory of one command."""
+    """Elapsed time and the peak memory of the larger of its two processes."""
     environment = {**os.environ, "BONDFACTOR_HOME": str(home), "BONDFACTOR_WAREHOUSE_URL": url}
     # As in an installed package, which has its bytecode.
     environment.pop("PYTHONDONTWRITEBYTECODE", None)
@@ -84,7 +84,9 @@ def measure(home: Path, url: str) -> Iterator[list[str]]:
     ]
     for work, arguments, target in commands:
         usage = run_command(home, *arguments, url=url)
-        yield [work, f"{usage.seconds:.2f} s, {usage.megabytes:,.0f} MB", target]
+        # A small command's peak would be that of this process, from which it is forked.
+        memory = f", {usage.megabytes:,.0f} MB" if arguments[0] == "run" else ""
+        yield [work, f"{usage.seconds:.2f} s{memory}", target]
     for work, query in _QUERIES.items():
         seconds, rows = _query_seconds(url, query)
         yield [f"{work} ({rows:,} rows)", f"{1e3 * seconds:.1f} ms", "20 ms"]

@@ -2,8 +2,10 @@
 
 from typing import TYPE_CHECKING
 
+import click
+
 from assets.cli.output import print_table, say
-from assets.cli.run import Market
+from assets.cli.parameters import market_option
 from pipeline.errors import BondfactorError
 
 if TYPE_CHECKING:
@@ -33,7 +35,9 @@ _MARKOWITZ_COLUMNS = {
 }
 
 
-def backtest(market: Market) -> None:
+@click.command()
+@market_option
+def backtest(market: str) -> None:
     """Walk each portfolio forward month by month, fill hedge_errors, and compare with plain baselines."""
     from assets.cli.updating import update_market
     from assets.sessions import unlocked_context

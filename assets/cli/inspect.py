@@ -2,11 +2,12 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
 from assets.cli.output import print_table, say
+from assets.cli.parameters import FILE, date_option
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -14,14 +15,15 @@ if TYPE_CHECKING:
 _SAMPLE_ROWS = 5
 
 
-def inspect(
-    file: Annotated[Path, typer.Argument(help="Quotes, rates, bond terms, liabilities or holdings.")],
-    market: Annotated[str | None, typer.Option(help="Read it with this market's settings.")] = None,
-    date: Annotated[
-        datetime | None, typer.Option(formats=["%Y-%m-%d"], help="The day of a file that has no dates.")
-    ] = None,
-) -> None:
-    """Show how a file would be read, without storing it."""
+@click.command()
+@click.argument("file", type=FILE)
+@click.option("--market", "-m", help="Read it with this market's settings.")
+@date_option
+def inspect(file: Path, market: str | None, date: datetime | None) -> None:
+    """Show how a file would be read, without storing it.
+
+    FILE holds quotes, rates, bond terms, liabilities or holdings.
+    """
     from pipeline.home import Home
     from pipeline.ingest.inspection import inspect_file
     from pipeline.ingest.unpacking import read_bytes

@@ -2,20 +2,19 @@
 
 import sys
 
-import typer
+import click
 
 from assets.cli import backtest, inspect, query, report, run, scenario, start, ui
 from assets.cli.output import error_console, printable
 from pipeline.errors import BondfactorError
 from pipeline.memory import collect_garbage_seldom
 
-app = typer.Typer(
+_INTERRUPTED = 130
+
+app = click.Group(
     help="Government bond quotes in; curves, factor durations and portfolios out, in SQL.\n\n"
     "State lives in BONDFACTOR_HOME (default ./bondfactor-home).",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120, "terminal_width": 120},
 )
 for command in (
     start.demo,
@@ -30,13 +29,18 @@ for command in (
     report.report,
     ui.ui,
 ):
-    app.command()(command)
+    app.add_command(command)
 
 
 def main() -> None:
     collect_garbage_seldom()
     try:
-        app(prog_name="bondfactor")
+        sys.exit(app(prog_name="bondfactor", standalone_mode=False))
+    except click.ClickException as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except click.Abort:
+        sys.exit(_INTERRUPTED)
     except (BondfactorError, OSError) as error:
         error_console.print(f"Error: {printable(str(error))}", style="red")
         sys.exit(1)

@@ -1,9 +1,9 @@
 """The commands that only read the warehouse."""
 
 import sys
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
 from assets.cli.output import print_csv, print_table, say
 from pipeline.errors import BondfactorError
@@ -26,10 +26,14 @@ def existing_warehouse(*, may_be_older: bool = False) -> "Warehouse":
     raise BondfactorError(f"Nothing has been stored for {home.folder} yet. {_FIRST_STEP}")
 
 
-def sql(
-    query: Annotated[str, typer.Argument(help="One SELECT; or - to read it from standard input.")],
-) -> None:
-    """Answer a read-only query: as a table on a terminal, as CSV when piped."""
+# A query may begin with a comment, which looks like an option.
+@click.command(context_settings={"ignore_unknown_options": True})
+@click.argument("query")
+def sql(query: str) -> None:
+    """Answer a read-only query: as a table on a terminal, as CSV when piped.
+
+    QUERY is one SELECT, or - to read it from standard input.
+    """
     from itertools import islice
 
     from pipeline.warehouse.queries import run_query
@@ -45,9 +49,9 @@ def sql(
             say(f"Only the first {_MOST_ROWS_SHOWN:,} rows are shown. Redirect the output to get them all.")
 
 
-def status(
-    market: Annotated[str | None, typer.Option("--market", "-m", help="Only this market.")] = None,
-) -> None:
+@click.command()
+@click.option("--market", "-m", help="Only this market.")
+def status(market: str | None) -> None:
     """Show each market's dates, freshness, failed checks and rejected rows."""
     from assets.cli.summary import print_market
     from pipeline.warehouse.status import stored_markets

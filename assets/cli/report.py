@@ -1,28 +1,24 @@
 """The command that writes the HTML report."""
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
 from assets.cli.output import say
+from assets.cli.parameters import FILE, market_option
 from assets.cli.query import existing_warehouse
-from assets.cli.run import Market
 from pipeline.errors import BondfactorError
 from pipeline.home import Home, write_whole
 
 _HTML_START = b"<!doctype html"
 
 
-def report(
-    market: Market,
-    output: Annotated[
-        Path | None,
-        typer.Option(
-            "--output", "-o", help="The file to write; by default MARKET-DATE.html in the home's reports."
-        ),
-    ] = None,
-) -> None:
+@click.command()
+@market_option
+@click.option(
+    "--output", "-o", type=FILE, help="The file to write; by default MARKET-DATE.html in the home's reports."
+)
+def report(market: str, output: Path | None) -> None:
     """Write one self-contained HTML page about the market's newest complete day."""
     if output:
         output = output.expanduser().resolve()

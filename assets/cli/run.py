@@ -2,44 +2,42 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
 from assets.cli.output import say
+from assets.cli.parameters import FILE, date_option, market_option
 from pipeline.errors import BondfactorError
 
-Market = Annotated[str, typer.Option("--market", "-m", help="A built-in market, or one in bondfactor.toml.")]
 
+@click.command()
+@market_option
+@click.argument("files", nargs=-1, type=FILE)
+@date_option
+@click.option(
+    "--download", is_flag=True, help="Fetch missing par yields, as `download = true` does for every run."
+)
+def run(market: str, files: tuple[Path, ...], date: datetime | None, download: bool) -> None:
+    """Take in the files and the inbox, then bring every stage up to date.
 
-def run(
-    market: Market,
-    files: Annotated[
-        list[Path] | None,
-        typer.Argument(help="Quotes, rates or bond terms. A later file corrects an earlier one."),
-    ] = None,
-    date: Annotated[
-        datetime | None, typer.Option(formats=["%Y-%m-%d"], help="The day of a file that has no date inside.")
-    ] = None,
-    download: Annotated[
-        bool,
-        typer.Option("--download", help="Fetch missing par yields, as `download = true` does for every run."),
-    ] = False,
-) -> None:
-    """Take in the files and the inbox, then bring every stage up to date."""
+    FILES are quotes, rates or bond terms. A later file corrects an earlier one.
+    """
     from assets.cli.updating import update_market
 
-    if date and len(files or []) != 1:
+    if date and len(files) != 1:
         raise BondfactorError("--date gives the day of one file; name exactly one.")
-    update_market(market, files or [], date.date() if date else None, download=download)
+    update_market(market, files, date.date() if date else None, download=download)
 
 
-def withdraw(
-    market: Market,
-    file: Annotated[str, typer.Argument(help="The file's name, for its newest version, or its file_id.")],
-    undo: Annotated[bool, typer.Option("--undo", help="Use a withdrawn file again.")] = False,
-) -> None:
-    """Stop using a file, and recompute what depended on it."""
+@click.command()
+@market_option
+@click.argument("file")
+@click.option("--undo", is_flag=True, help="Use a withdrawn file again.")
+def withdraw(market: str, file: str, undo: bool) -> None:
+    """Stop using a file, and recompute what depended on it.
+
+    FILE is its name, for the newest version, or its file_id.
+    """
     from assets.cli.updating import update_market
     from pipeline.stages import source_files
     from pipeline.stages.context import Context

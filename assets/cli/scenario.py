@@ -1,12 +1,12 @@
 """`bondfactor scenario`: what a move of the curve does to a book or a stored portfolio."""
 
 from datetime import datetime
-from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
 from assets.cli.output import print_csv, print_table, say
+from assets.cli.parameters import DAY
 from assets.cli.query import existing_warehouse
 from pipeline.errors import BondfactorError
 
@@ -16,45 +16,45 @@ if TYPE_CHECKING:
     from pipeline.settings.model import Settings
     from pipeline.stages.stored_scenarios import ScenarioInputs
 
-_ISO = ["%Y-%m-%d"]
+_SHIFT_MODELS = ("general", "decaying", "proportional", "parallel")
 _STANDARD_SHIFT_BP = 100.0
 _STANDARD_FACTOR_MOVE = 3.0
 
 
-class ShiftKind(StrEnum):
-    GENERAL = "general"
-    DECAYING = "decaying"
-    PROPORTIONAL = "proportional"
-    PARALLEL = "parallel"
-
-
+@click.command()
+@click.option("--portfolio", "-p", required=True, help="A book, or any stored portfolio.")
+@click.option("--market", "-m", help="Needed only for a market's default portfolios.")
+@click.option("--date", type=DAY, help="The day; by default the newest.")
+@click.option(
+    "--factor",
+    multiple=True,
+    metavar="NAME=MOVE",
+    help="A move in standard deviations; repeat to move several at once.",
+)
+@click.option(
+    "--parallel-bp",
+    type=float,
+    multiple=True,
+    help="Shift every continuous spot rate; repeat for more scenarios.",
+)
+@click.option("--shift-model", type=click.Choice(_SHIFT_MODELS), help="The shape of --shift-bp.")
+@click.option("--shift-bp", type=float, help="That shift at its shortest term; 100 by default.")
+@click.option("--decay", type=float, help="L for the decaying shift, instead of the estimate.")
+@click.option("--move-of", type=DAY, help="Repeat this day's move.")
+@click.option("--since", type=DAY, help="Start --move-of on this day.")
+@click.option("--csv", is_flag=True, help="Print CSV with every digit.")
 def scenario(
-    portfolio: Annotated[str, typer.Option("--portfolio", "-p", help="A book, or any stored portfolio.")],
-    market: Annotated[
-        str | None, typer.Option("--market", "-m", help="Needed only for a market's default portfolios.")
-    ] = None,
-    date: Annotated[
-        datetime | None, typer.Option(formats=_ISO, help="The day; by default the newest.")
-    ] = None,
-    factor: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME=MOVE", help="A move in standard deviations; repeat to move several at once."
-        ),
-    ] = None,
-    parallel_bp: Annotated[
-        list[float] | None, typer.Option(help="Shift every continuous spot rate; repeat for more scenarios.")
-    ] = None,
-    shift_model: Annotated[ShiftKind | None, typer.Option(help="The shape of --shift-bp.")] = None,
-    shift_bp: Annotated[
-        float | None, typer.Option(help="That shift at its shortest term; 100 by default.")
-    ] = None,
-    decay: Annotated[
-        float | None, typer.Option(help="L for the decaying shift, instead of the estimate.")
-    ] = None,
-    move_of: Annotated[datetime | None, typer.Option(formats=_ISO, help="Repeat this day's move.")] = None,
-    since: Annotated[datetime | None, typer.Option(formats=_ISO, help="Start --move-of on this day.")] = None,
-    csv: Annotated[bool, typer.Option("--csv", help="Print CSV with every digit.")] = False,
+    portfolio: str,
+    market: str | None,
+    date: datetime | None,
+    factor: tuple[str, ...],
+    parallel_bp: tuple[float, ...],
+    shift_model: str | None,
+    shift_bp: float | None,
+    decay: float | None,
+    move_of: datetime | None,
+    since: datetime | None,
+    csv: bool,
 ) -> None:
     """Shock a portfolio: duration only, plus convexity, plus the third order, and full repricing.
 
@@ -70,7 +70,7 @@ def scenario(
     for given, needs, problem in (
         (since, move_of, "--since needs --move-of, the day on which the move ends."),
         (shift_bp, shift_model, "--shift-bp needs --shift-model. For a parallel shift, use --parallel-bp."),
-        (decay, shift_model == ShiftKind.DECAYING, "--decay needs --shift-model decaying."),
+        (decay, shift_model == "decaying", "--decay needs --shift-model decaying."),
     ):
         if given is not None and not needs:
             raise BondfactorError(problem)
@@ -80,7 +80,7 @@ def scenario(
         inputs = ScenarioInputs(
             Context(warehouse, settings, market, portfolio), date.date() if date else None
         )
-        shocks = {f"parallel {size:+g} bp": parallel_shock(size) for size in parallel_bp or ()}
+        shocks = {f"parallel {size:+g} bp": parallel_shock(size) for size in parallel_bp}
         if factor:
             shocks |= _factor_shock(inputs, _factor_moves(factor))
         if shift_model:
@@ -125,7 +125,7 @@ def _market_of(portfolio: str, market: str | None, settings: "Settings") -> str:
     return market
 
 
-def _factor_moves(texts: list[str]) -> dict[str, float]:
+def _factor_moves(texts: tuple[str, ...]) -> dict[str, float]:
     moves = {}
     for text in texts:
         name, _, move = (part.strip().lower() for part in text.partition("="))
@@ -149,14 +149,14 @@ def _factor_shock(inputs: "ScenarioInputs", moves: dict[str, float]) -> dict[str
     return {name: factor_shock(inputs.model, moves)}
 
 
-def _shift_model(inputs: "ScenarioInputs", kind: ShiftKind, decay: float | None) -> "ShiftModel":
+def _shift_model(inputs: "ScenarioInputs", kind: str, decay: float | None) -> "ShiftModel":
     from pipeline.bonds.shift_models import ShiftModel
 
     if decay is not None:
         return ShiftModel.decaying(decay)
-    if kind in (ShiftKind.GENERAL, ShiftKind.DECAYING):
+    if kind in ("general", "decaying"):
         return inputs.estimated_shift_model(kind)
-    return ShiftModel.parallel() if kind == ShiftKind.PARALLEL else ShiftModel.proportional()
+    return ShiftModel.parallel() if kind == "parallel" else ShiftModel.proportional()
 
 
 def _standard_shocks(inputs: "ScenarioInputs") -> dict[str, "Shock"]:

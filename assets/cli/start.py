@@ -1,5 +1,7 @@
 """The commands for getting started."""
 
+import click
+
 from assets.cli.output import print_table, say
 from pipeline.home import Home
 
@@ -27,6 +29,7 @@ Try next:
   bondfactor ui"""
 
 
+@click.command()
 def demo() -> None:
     """Run everything on a simulated market. Needs no network."""
     from assets.cli.query import existing_warehouse
@@ -46,6 +49,7 @@ def demo() -> None:
     say(_NEXT_STEPS)
 
 
+@click.command()
 def init() -> None:
     """Write a commented bondfactor.toml."""
     from pipeline.settings.built_in import BUILT_IN_MARKETS

@@ -7,9 +7,8 @@ import socket
 import sys
 import threading
 import warnings
-from typing import Annotated
 
-import typer
+import click
 
 from assets.cli.output import say
 from assets.instance import prepare_instance
@@ -25,7 +24,11 @@ load_from:
 """
 
 
-def ui(port: Annotated[int, typer.Option(min=1, max=65535, help="The port on this machine.")] = 3000) -> None:
+@click.command()
+@click.option(
+    "--port", type=click.IntRange(1, 65535), default=3000, show_default=True, help="The port on this machine."
+)
+def ui(port: int) -> None:
     """Serve the Dagster UI on loopback, and run the schedules and the inbox sensor."""
     from assets.reloading import LOCATION, reload_on_change
     from pipeline.settings.loading import load_settings

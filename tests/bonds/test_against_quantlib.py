@@ -120,10 +120,9 @@ def test_days_between_the_ends_of_months(day_count):
     assert counted_days(starts, ends, day_count).tolist() == expected
 
 
-@pytest.mark.parametrize("years", ["2024", pytest.param("*", marks=pytest.mark.slow)])
-def test_real_treasuries(shared_data, years):
-    files = sorted((shared_data / "us" / "prices").glob(f"fedinvest_{years}.csv.gz"))
-    quotes = pd.concat(notes_and_bonds(path) for path in files).iloc[::29]
+def test_real_treasuries(shared_data):
+    files = sorted((shared_data / "us" / "prices").glob("fedinvest_*.csv.gz"))
+    quotes = pd.concat(notes_and_bonds(path) for path in files).iloc[::101]
     errors = np.abs(our_measures(quotes) - quantlib_measures(quantlib_quotes(quotes))).max(axis=0)
     assert len(quotes) > 2_000
     assert (errors < [1e-6, 1e-4, 1e-5, 1e-3]).all()

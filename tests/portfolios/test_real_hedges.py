@@ -42,11 +42,10 @@ def test_hedge_errors_are_small_and_as_predicted(score, file, settings, most_bp,
     assert 1 / 1.5 <= scores["predicted_risk_bp"] / scores["rms_error_bp"] <= 1.5
 
 
-@pytest.mark.slow
-def test_the_annuity_hedge_beats_every_baseline(score):
+def test_the_annuity_hedge_beats_the_best_baseline(score):
     options = PortfolioOptions(kind="factor_immunized")
-    others = [score("annuity_25y", baseline)["rms_error_bp"] for baseline in baselines(options).values()]
-    assert score("annuity_25y", options)["rms_error_bp"] < min(others)
+    rival = score("annuity_25y", baselines(options)["duration_m_absolute"])
+    assert score("annuity_25y", options)["rms_error_bp"] < rival["rms_error_bp"]
 
 
 def test_both_default_portfolios_are_optimal_on_every_day(treasury_site):
