@@ -4,6 +4,7 @@ Nothing here needs Dagster, and only `load_factor_model` needs a warehouse.
 """
 
 from pipeline.bonds.analytics import analyse_bonds
+from pipeline.bonds.bills import discount_rate_from_price, price_from_discount_rate
 from pipeline.bonds.bond import Bond
 from pipeline.bonds.cash_flows import CashFlows
 from pipeline.bonds.conventions import PL_TREASURY, UK_GILT, US_TREASURY, Conventions
@@ -70,6 +71,7 @@ __all__ = [
     "curve_from_spot_rates",
     "curve_shape",
     "dirty_price_from_yield",
+    "discount_rate_from_price",
     "estimate_decaying_shift",
     "estimate_general_shift",
     "expected_curve",
@@ -89,6 +91,7 @@ __all__ = [
     "markowitz_portfolio",
     "parallel_shock",
     "portfolio_measure",
+    "price_from_discount_rate",
     "read_liabilities",
     "read_quotes",
     "resolve_bonds",

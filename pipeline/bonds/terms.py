@@ -12,6 +12,14 @@ from pipeline.errors import BondfactorError
 
 PLAIN_INSTRUMENTS = ("fixed", "bill", "zero")
 COUPON_FREQUENCIES = (1, 2, 4, 12)
+PLAIN_TERMS = [
+    "instrument",
+    "coupon_pct",
+    "maturity_date",
+    "issue_date",
+    "first_coupon_date",
+    "coupon_frequency",
+]
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,15 +18,6 @@ from pipeline.errors import BondfactorError
 Holdings: TypeAlias = pd.DataFrame | Mapping[str, float]
 """The columns `bond_id` and `face_amount`, or face amounts by bond id. A negative amount is a short."""
 
-PLAIN_TERMS = [
-    "instrument",
-    "coupon_pct",
-    "maturity_date",
-    "issue_date",
-    "first_coupon_date",
-    "coupon_frequency",
-]
-
 
 def net_positions(holdings: Holdings) -> dict[str, float]:
     """Each bond's face amount, in order of id. A bond's rows are added up; a net of 0 is no position."""

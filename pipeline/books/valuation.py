@@ -12,9 +12,9 @@ from pipeline.bonds.conventions import Conventions
 from pipeline.bonds.instrument_terms import InstrumentTerms
 from pipeline.bonds.instruments import InstrumentFlows, declared_cash_flows
 from pipeline.bonds.schedules import resolve_bonds
-from pipeline.bonds.terms import PLAIN_INSTRUMENTS
+from pipeline.bonds.terms import PLAIN_INSTRUMENTS, PLAIN_TERMS
 from pipeline.books.book import LeftOut, Treatment, ValuedBook
-from pipeline.books.positions import PLAIN_TERMS, Holdings, TermsRegister, net_positions
+from pipeline.books.positions import Holdings, TermsRegister, net_positions
 from pipeline.curves.curve import Curve
 from pipeline.errors import BondfactorError
 from pipeline.market_day import MarketDay

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.arrays import Floats
+from pipeline.arrays import TRADING_DAYS_A_YEAR, Floats
 from pipeline.bonds.cash_flows import CashFlows
 from pipeline.bonds.shift_models import ShiftModel
 from pipeline.errors import BondfactorError
@@ -13,7 +13,6 @@ from pipeline.market_day import MarketDay
 from pipeline.portfolios.mispricing import closing_returns, mispricing_variances
 from pipeline.portfolios.risk import (
     MONTH_YEARS,
-    TRADING_DAYS_A_YEAR,
     RiskModel,
     between_tenor_exposures,
     curve_exposures,

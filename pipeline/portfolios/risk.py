@@ -12,7 +12,6 @@ from pipeline.factors.model import FactorModel
 from pipeline.single_index.estimate import SingleIndexEstimate
 
 MONTH_YEARS = 1 / 12
-TRADING_DAYS_A_YEAR = 252
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,12 @@ from pipeline.bonds.calendars import is_business_day, settlement_dates
 from pipeline.bonds.conventions import Conventions
 from pipeline.bonds.first_periods import with_implied_first_periods
 from pipeline.bonds.schedules import resolve_bonds
-from pipeline.bonds.terms import terms_problems
+from pipeline.bonds.terms import PLAIN_TERMS, terms_problems
 from pipeline.bonds.yields import dirty_price_from_yield, yield_from_dirty_price
 from pipeline.ingest.reasons import Reason
 from pipeline.quotes.plausibility import is_far_from_neighbours, is_outside_yield_range
 from pipeline.quotes.sieve import Sieve
-from pipeline.quotes.terms import TERMS, KnownTerms, with_terms
+from pipeline.quotes.terms import KnownTerms, with_terms
 from pipeline.quotes.versions import keep_latest_version
 
 _PLAIN = ("fixed", "bill", "zero")
@@ -39,7 +39,7 @@ def select_quotes(
     _reject_unpriceable(sieve, conventions)
     if not sieve.rows.empty:
         _price(sieve, conventions, max_yield_pct)
-        keep_latest_version(sieve, [*TERMS, "clean_price", "amount_outstanding"])
+        keep_latest_version(sieve, [*PLAIN_TERMS, "clean_price", "amount_outstanding"])
     return sieve
 
 

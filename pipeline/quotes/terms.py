@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-TERMS = ["instrument", "coupon_pct", "maturity_date", "issue_date", "first_coupon_date", "coupon_frequency"]
+from pipeline.bonds.terms import PLAIN_TERMS
+
 _LONGEST_BILL = pd.Timedelta(days=371)
 
 
@@ -59,7 +60,7 @@ def with_terms(quotes: pd.DataFrame, known: KnownTerms) -> pd.DataFrame:
     )
     if not known.bonds.empty:
         stated = known.bonds.set_index("bond_id").reindex(quotes["bond_id"]).set_axis(quotes.index)
-        for name in TERMS:
+        for name in PLAIN_TERMS:
             quotes[name] = stated[name].where(stated[name].notna(), quotes[name])
     pays_no_coupon = quotes["instrument"].isin(["bill", "zero"]) & quotes["coupon_pct"].isna()
     quotes["coupon_pct"] = quotes["coupon_pct"].mask(pays_no_coupon, 0.0)

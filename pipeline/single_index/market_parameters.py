@@ -8,15 +8,13 @@ from typing import Literal
 
 import numpy as np
 
-from pipeline.arrays import Floats
+from pipeline.arrays import TRADING_DAYS_A_YEAR, Floats
 from pipeline.bonds.cash_flows import CashFlows
 from pipeline.bonds.key_rates import key_rate_durations
 from pipeline.curves.curve import Curve
 from pipeline.errors import BondfactorError
 from pipeline.factors.model import FactorModel
 from pipeline.single_index.exposures import Exposures
-
-_TRADING_DAYS_A_YEAR = 252
 
 
 @dataclass(frozen=True)
@@ -65,7 +63,7 @@ def risk_from_rate_changes(
     key_rates = key_rate_durations(flows, flows.value_shares(curve.discount(flows.times)), model.tenors)
     profiles = key_rates / key_rates.sum(axis=1, keepdims=True)
     market_profile = (exposures.market_weights * exposures.betas) @ profiles
-    days = _TRADING_DAYS_A_YEAR * exposures.horizon_years
+    days = TRADING_DAYS_A_YEAR * exposures.horizon_years
     covariance = days * model.change_covariance
     parameters = MarketParameters.from_rate_changes(
         days * float(market_profile @ model.means) if model.input == "changes" else 0.0,

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pipeline.bonds.calendars import add_business_days
 from pipeline.errors import BondfactorError
 from pipeline.fingerprints import fingerprint
 from pipeline.portfolios.scorecard import CONFIGURED
 from pipeline.stages.context import Context
+from pipeline.stages.days import closed_month_ends
 from pipeline.stages.market_days import load_market_days
 from pipeline.stages.portfolio_inputs import PortfolioInputs, optimised_portfolios
 from pipeline.stages.stage import Rows, Stage
@@ -23,24 +23,12 @@ if TYPE_CHECKING:
 _ALL_MONTHS = 10_000
 
 
-def _closed_month_ends(inputs: PortfolioInputs) -> list[date]:
-    """The newest month counts only once its last business day is quoted."""
-    ends = inputs.month_ends
-    if (
-        ends
-        and add_business_days([ends[-1]], 1, inputs.context.settings.conventions)[0].item().month
-        == ends[-1].month
-    ):
-        return ends[:-1]
-    return ends
-
-
 def _periods(inputs: PortfolioInputs) -> dict[tuple[date, date], str]:
     """From the first month end on which the portfolio can be built, each with a hash of all up to its end.
 
     A period trades from the holdings of the one before, so it depends on every earlier period.
     """
-    ends = _closed_month_ends(inputs)
+    ends = closed_month_ends(inputs.days, inputs.context.settings.conventions)
     starts = inputs.fingerprints(ends)
     periods, chain = {}, ""
     for start, end in pairwise(ends):

@@ -6,9 +6,10 @@ from datetime import date
 import pandas as pd
 from sqlalchemy import select, tuple_
 
+from pipeline.bonds.terms import PLAIN_TERMS
 from pipeline.books.book import ValuedBook
 from pipeline.books.options import BookOptions
-from pipeline.books.positions import PLAIN_TERMS, net_positions
+from pipeline.books.positions import net_positions
 from pipeline.books.valuation import value_books
 from pipeline.portfolios.liabilities import Liabilities
 from pipeline.settings.model import AnyPortfolio

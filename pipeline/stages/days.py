@@ -6,10 +6,20 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from pipeline.bonds.calendars import add_business_days
+from pipeline.bonds.conventions import Conventions
+
 
 def month_ends(days: Iterable[date]) -> list[date]:
     """The last of the days in each month, the newest month included."""
     return list({(day.year, day.month): day for day in sorted(days)}.values())
+
+
+def closed_month_ends(days: Iterable[date], conventions: Conventions) -> list[date]:
+    """The same, but the newest month counts only once its last business day is among the days."""
+    ends = month_ends(days)
+    is_open = bool(ends) and add_business_days(ends[-1:], 1, conventions)[0].item().month == ends[-1].month
+    return ends[:-1] if is_open else ends
 
 
 def day_fingerprints(frame: pd.DataFrame) -> dict[date, str]:

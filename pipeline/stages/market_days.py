@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.bonds.schedules import resolve_bonds
+from pipeline.bonds.terms import PLAIN_TERMS
 from pipeline.market_day import MarketDay
 from pipeline.stages.context import Context
 from pipeline.stages.stored_curves import load_primary_curves
@@ -17,12 +18,7 @@ SCHEDULE_COLUMNS = [
     "as_of_date",
     "bond_id",
     "settlement_date",
-    "instrument",
-    "coupon_pct",
-    "maturity_date",
-    "issue_date",
-    "first_coupon_date",
-    "coupon_frequency",
+    *PLAIN_TERMS,
     "record_date",
 ]
 

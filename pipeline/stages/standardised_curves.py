@@ -7,11 +7,10 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from pipeline.bonds.calendars import add_business_days
 from pipeline.factors.windows import UnusableHistory, Window, spot_changes, trailing_window
 from pipeline.fingerprints import fingerprint
 from pipeline.stages.context import Context
-from pipeline.stages.days import month_ends
+from pipeline.stages.days import closed_month_ends
 from pipeline.stages.stage import Check, Rows, Stage
 from pipeline.stages.stored_curves import load_spot_history
 from pipeline.warehouse.tables.standardised_curves import (
@@ -24,17 +23,6 @@ from pipeline.warehouse.tables.standardised_curves import (
 _NOT_OF_THE_WINDOW = {"rotation", "min_congruence", "variance_target_pct"}
 
 
-def refit_days(context: Context, days: list[date]) -> set[date]:
-    """The last of `days` in each closed month. The newest month closes on its last business day."""
-    ends = month_ends(days)
-    if (
-        ends
-        and add_business_days([ends[-1]], 1, context.settings.conventions)[0].item().month == ends[-1].month
-    ):
-        ends.pop()
-    return set(ends)
-
-
 def _wanted(context: Context) -> dict[date, str]:
     options = context.settings.factor_model
     if options.borrow_from is not None:
@@ -45,7 +33,7 @@ def _wanted(context: Context) -> dict[date, str]:
     of_windows = fingerprint(
         of_changes, options.model_dump(exclude=_NOT_OF_THE_WINDOW, exclude_defaults=True)
     )
-    refits = refit_days(context, list(curves))
+    refits = set(closed_month_ends(curves, context.settings.conventions))
     wanted = {}
     for place, day in enumerate(curves):
         settings, days_back = (of_windows, options.window_days) if day in refits else (of_changes, 1)
@@ -56,7 +44,7 @@ def _wanted(context: Context) -> dict[date, str]:
 def _compute(context: Context, days: list[date]) -> Rows:
     options = context.settings.factor_model
     all_days = list(context.ledger("spot_curves"))
-    refits = sorted(refit_days(context, all_days).intersection(days))
+    refits = sorted(set(closed_month_ends(all_days, context.settings.conventions)).intersection(days))
     first = bisect_left(all_days, days[0]) - 1
     if refits:
         first = min(first, bisect_left(all_days, refits[0]) - options.window_days)

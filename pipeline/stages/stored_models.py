@@ -7,11 +7,10 @@ from typing import TypeVar
 
 from sqlalchemy import select
 
-from pipeline.arrays import DAYS_A_YEAR
+from pipeline.arrays import DAYS_A_YEAR, TRADING_DAYS_A_YEAR
 from pipeline.bonds.shift_models import ShiftModel
 from pipeline.errors import BondfactorError
 from pipeline.factors.model import FactorModel
-from pipeline.portfolios.risk import TRADING_DAYS_A_YEAR
 from pipeline.stages.context import Context
 from pipeline.warehouse.tables.factor_models import model_contents, refits, shift_weights
 
