@@ -10,7 +10,7 @@ def fingerprint(*parts: object) -> str:
     """A hash of settings, bytes, and anything with a stable `repr`: text, numbers, dates, lists of those."""
     digest = hashlib.blake2b(digest_size=8)
     for part in parts:
-        if isinstance(part, BaseModel):
+        if not isinstance(part, str) and isinstance(part, BaseModel):
             # Without defaults, so that a release which adds a setting recomputes nothing.
             part = part.model_dump_json(exclude_defaults=True)
         digest.update(part if isinstance(part, bytes) else repr(part).encode())

@@ -169,7 +169,7 @@ def _progress() -> Iterator[Progress]:
         if stage not in tasks:
             tasks[stage] = bars.add_task(stage)
         bars.update(tasks[stage], completed=done, total=total)
-        if bars.disable and done and time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
+        if bars.disable and 0 < done < total and time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
             last_line = time.monotonic()
             error_console.print(f"{stage}: {done} of {total}")
 

@@ -52,8 +52,10 @@ class Context:
             .where(ledger.market == self.market, ledger.stage == stage, ledger.portfolio == portfolio)
             .order_by(ledger.as_of_date)
         )
-        with self.warehouse.reading() as connection:
-            return {day: value for day, value in connection.execute(query).all()}  # noqa: C416
+        # Planning reads the whole ledger many times, so this takes the driver's rows as they are.
+        with self.warehouse.reading() as connection, connection.execute(query) as result:
+            rows = result.cursor.fetchall()
+        return {date.fromisoformat(day): value for day, value in rows} if self.warehouse.path else dict(rows)
 
     def read(
         self,

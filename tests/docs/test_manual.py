@@ -86,3 +86,13 @@ def test_generated_pages_are_current():
 
 def test_every_public_name_is_described():
     assert [name for name in api.__all__ if not getattr(api, name).__doc__] == []
+
+
+def test_the_readme_shows_the_real_answer(demo_site):
+    query, shown = re.search(r'sql "(.*?)"\n```\s+```text\n(.*?)```', PAGES[0].read_text(), re.S).groups()
+    answer = demo_site.sql(query.replace("\\\n", " "))
+    rows = [line.split() for line in shown.splitlines()[2:]]
+    assert [row[:2] for row in rows] == answer.iloc[:, :2].to_numpy().tolist()
+    assert [float(cell) for row in rows for cell in row[2:]] == pytest.approx(
+        answer.iloc[:, 2:].to_numpy().ravel().tolist(), abs=1e-4
+    )
