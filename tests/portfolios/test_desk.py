@@ -57,6 +57,7 @@ def test_every_kind_keeps_to_all_the_limits_at_once(kind):
     lot_size=st.sampled_from([None, 100, 250_000]),
     trading_cost_bp=st.sampled_from([0.0, 3.0]),
 )
+@pytest.mark.slow
 def test_optimal_means_that_every_stored_condition_holds(**limits):
     portfolio = build(**limits)
     weights, conditions = portfolio.holdings["weight"], portfolio.conditions

@@ -12,9 +12,11 @@ from pipeline.errors import BondfactorError
 from pipeline.simulation.market import simulate_market
 from pipeline.stages.outstanding import has_work
 from pipeline.stages.source_files import withdraw
-from tests.support.site import SLOW_ON_POSTGRESQL, Site
+from tests.support.site import Site
 from tests.support.snapshots import assert_same, snapshot
 
+# Each stage has a quick test of its own against a rebuild; these take all of them together.
+pytestmark = pytest.mark.slow
 SETTINGS = """
 [markets.demo.single_index]
 min_periods = 3
@@ -89,7 +91,6 @@ def test_a_second_run_changes_nothing(built, original):
         assert not has_work(context, [built.folder / "quotes.csv"])
 
 
-@SLOW_ON_POSTGRESQL
 def test_a_corrected_quote_reaches_later_models_and_can_be_withdrawn(any_site, tmp_path, market, original):
     corrected, correction = with_one_price_raised(market)
     site = build(any_site, market)
@@ -111,7 +112,6 @@ def test_a_corrected_quote_reaches_later_models_and_can_be_withdrawn(any_site, t
     assert_same(snapshot(site, with_sources=False), original.views)
 
 
-@pytest.mark.slow
 def test_late_days_fill_their_gap(site, market, original):
     is_late = market.quotes["date"].isin([market.days[0], date(2025, 9, 10), MONTH_END])
     build(site, market, market.quotes[~is_late])
@@ -145,7 +145,6 @@ def test_night_by_night_equals_a_backfill_and_keeps_each_nights_portfolios(site,
     assert_same(without_nights(views, kept), without_nights(original.views, kept))
 
 
-@pytest.mark.slow
 def test_changed_terms_recompute_only_the_days_the_bond_is_quoted(built, tmp_path, market):
     quotes = market.quotes.copy()
     coupon_bonds = quotes[quotes["coupon_pct"].astype(float) > 0]
@@ -164,8 +163,8 @@ def test_changed_terms_recompute_only_the_days_the_bond_is_quoted(built, tmp_pat
 @pytest.mark.parametrize(
     ("change", "first_stage"),
     [
-        pytest.param("[markets.demo]\nsettlement_days = 2", "quotes", marks=pytest.mark.slow),
-        pytest.param("[markets.demo.curves]\nprimary = 'bootstrap'", "spot_curves", marks=pytest.mark.slow),
+        ("[markets.demo]\nsettlement_days = 2", "quotes"),
+        ("[markets.demo.curves]\nprimary = 'bootstrap'", "spot_curves"),
         ("[markets.demo.factor_model]\nrotation = 'quartimax'", "factor_models"),
     ],
 )
@@ -176,7 +175,6 @@ def test_a_changed_setting_starts_at_its_own_stage(built, tmp_path, market, chan
     assert_equals_rebuild(built, build(Site(tmp_path / "rebuilt"), market, settings=settings))
 
 
-@pytest.mark.slow
 def test_changed_liabilities_recompute_that_portfolio_alone(built, tmp_path, market):
     pension = PENSION + "12,500000\n"
     built.write("pension.csv", pension)

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
-import pytest
 
 from pipeline.demo import write_demo_files
 from pipeline.home import Home
@@ -20,9 +19,6 @@ from pipeline.warehouse.database import Warehouse
 from pipeline.warehouse.versions import open_warehouse
 
 ROOT = Path(__file__).parents[2]
-SLOW_ON_POSTGRESQL = pytest.mark.parametrize(
-    "any_site", ["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)], indirect=True
-)
 
 
 class Site:
